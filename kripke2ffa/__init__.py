@@ -1,0 +1,1 @@
+"""A refinement and model checker built on flanked finite automata."""

@@ -1,0 +1,1 @@
+"""Automata as sorted integer arrays, their flanks, and the algebra of FFAs."""

@@ -1,0 +1,204 @@
+"""Time, memory and state limits of one run, and Ctrl-C, all of which reach compiled code.
+
+Python handles signals only between bytecodes. So long kernels run in other threads, while the
+calling thread watches the clock and the memory and raises a flag that the kernels poll.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import psutil
+
+from kripke2ffa.errors import InputError, Interrupted, LimitReached
+from kripke2ffa.limits import deep_recursion
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.02
+_MEMORY_SHARE = 0.85
+_MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a run may use. `max_memory` is in bytes, beyond what the process held at the start.
+
+    `progress` is called now and then with the current activity and its counts.
+    """
+
+    max_states: int | None = None
+    max_memory: int | None = None
+    timeout: float | None = None
+    threads: int | None = None
+    progress: Callable[[str, dict[str, int]], None] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("max_states", "max_memory", "timeout", "threads"):
+            value = getattr(self, name)
+            if value is not None and not value > 0:
+                raise InputError(f"{name.replace('_', '-')} must be positive, not {value}")
+
+
+class Budget:
+    """`Limits` in force, counted from the moment of construction."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.threads = min(limits.threads or _cores(), _MAX_THREADS)
+        self.max_states = min(limits.max_states or 2**62, 2**62)
+        self.max_memory = limits.max_memory or int(_MEMORY_SHARE * _available_memory())
+        self.stop = np.zeros(1, np.int64)
+        self.activity = "working"
+        self.counts: Callable[[], dict[str, int]] = dict
+        self._process = psutil.Process()
+        self._baseline = self._resident()
+        self._excused = 0
+        self._deadline = time.monotonic() + (limits.timeout or float("inf"))
+        self._next_look = 0.0
+
+    def exceeded(self, message: str) -> LimitReached:
+        return LimitReached(message, self.counts())
+
+    def out_of_memory(self) -> LimitReached:
+        size = f"{self.max_memory / 2**20:,.0f} MiB"
+        return self.exceeded(f"reached the memory limit (--max-memory) of {size}")
+
+    def check_states(self, count: int) -> None:
+        if count > self.max_states:
+            raise self.exceeded(f"reached the state limit (--max-states) of {self.max_states:,}")
+
+    def reserve(self, size: int) -> None:
+        """Ends the run unless `size` more bytes fit."""
+        if size > self.free_memory():
+            raise self.out_of_memory()
+
+    def free_memory(self) -> int:
+        return self.max_memory - (0 if self._excused else self._resident() - self._baseline)
+
+    def checkpoint(self) -> None:
+        """Ends the run if it is past a limit. Cheap enough for any Python loop."""
+        now = time.monotonic()
+        if now > self._deadline:
+            raise self.exceeded(f"reached the time limit (--timeout) of {self.limits.timeout:g} s")
+        if now > self._next_look:
+            self._next_look = now + _POLL_SECONDS / 2
+            self.reserve(0)
+            if self.limits.progress:
+                self.limits.progress(self.activity, self.counts())
+
+    @contextmanager
+    def excused(self) -> Iterator[None]:
+        """Leaves the compilers' memory out, so that a limit means the same on a first run."""
+        before = self._resident()
+        self._excused += 1
+        try:
+            yield
+        finally:
+            if self._excused == 1:
+                self._baseline += max(0, self._resident() - before)
+            self._excused -= 1
+
+    def run(self, kernel: Callable[..., T], *arguments: Any) -> T:
+        """Calls `kernel(stop, *arguments)`, which may return anything once `stop` is raised."""
+        return self.run_all([partial(kernel, self.stop, *arguments)])[0]
+
+    def run_all(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """Runs each job in a thread of its own, and watches the limits meanwhile."""
+        results: dict[int, T] = {}
+        failures: list[BaseException] = []
+
+        def work(number: int) -> None:
+            try:
+                results[number] = jobs[number]()
+            except BaseException as failure:
+                failures.append(failure)
+                self.stop[0] = 1
+
+        threads = [
+            threading.Thread(target=copy_context().run, args=(work, number), daemon=True)
+            for number in range(len(jobs))
+        ]
+        try:
+            self.checkpoint()
+            for thread in threads:
+                thread.start()
+            for thread in threads:
+                while thread.is_alive():
+                    thread.join(_POLL_SECONDS)
+                    self.checkpoint()
+            if failures:
+                raise failures[0]
+        except BaseException:
+            self.stop[0] = 1
+            for thread in filter(threading.Thread.is_alive, threads):
+                thread.join(10 * _POLL_SECONDS)  # one that is compiling cannot stop: leave it
+            self.stop = np.zeros(1, np.int64)
+            raise
+        return [results[number] for number in range(len(jobs))]
+
+    def _resident(self) -> int:
+        return int(self._process.memory_info().rss)
+
+
+_current: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+def current() -> Budget:
+    """The budget of the enclosing `enforce`, or else the defaults."""
+    return _current.get() or Budget(Limits())
+
+
+@contextmanager
+def enforce(limits: Limits | None = None) -> Iterator[Budget]:
+    """Puts limits in force. Without any, those of an enclosing call stay."""
+    budget = current() if limits is None else Budget(limits)
+    token = _current.set(budget)
+    try:
+        with deep_recursion():
+            yield budget
+    except MemoryError:
+        raise budget.exceeded("reached the system's memory limit") from None
+    except Interrupted:
+        raise
+    except KeyboardInterrupt:
+        raise Interrupted(budget.counts()) from None
+    finally:
+        _current.reset(token)
+
+
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cores or 1, round(int(quota) / int(period))))
+    return cores or 1
+
+
+def _available_memory() -> int:
+    """What the machine has free, or what a container or batch job allows if that is less."""
+    available = int(psutil.virtual_memory().available)
+    for path in _cgroup_limits():
+        with suppress(OSError, ValueError):
+            allowed = int(path.read_text()) - psutil.Process().memory_info().rss
+            available = min(available, allowed)
+    return available
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                folder = Path(group.lstrip("/"))
+                for level in (folder, *folder.parents):
+                    yield Path("/sys/fs/cgroup", controllers, level, name)

@@ -1,0 +1,1 @@
+"""State packing, code generation, the state store and the search."""

@@ -1,0 +1,92 @@
+"""Places in source text, and everything that can go wrong."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Source:
+    """Decoded text whose lines end in a line feed, and the name to show for it."""
+
+    name: str
+    text: str = field(repr=False)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def at(self, line: int, column: int = 1) -> "Position":
+        return Position(self.name, line, column, self)
+
+    def at_offset(self, offset: int) -> "Position":
+        start = self.text.rfind("\n", 0, offset) + 1
+        return self.at(self.text.count("\n", 0, start) + 1, offset - start + 1)
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Position:
+    """Lines and columns count from 1. A streamed file gives its one line as `excerpt`."""
+
+    file: str
+    line: int
+    column: int
+    source: Source | None = field(default=None, compare=False, repr=False)
+    excerpt: str = field(default="", compare=False, repr=False)
+
+    @property
+    def text(self) -> str:
+        if self.source and self.line <= len(self.source.lines):
+            return self.source.lines[self.line - 1]
+        return self.excerpt
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
+
+class Error(Exception):
+    """The base of the errors that kripke2ffa raises on purpose."""
+
+
+class InputError(Error):
+    """Bad input or usage: the cause, the place if there is one, and a likely fix."""
+
+    def __init__(self, cause: str, position: Position | None = None, hint: str = "") -> None:
+        super().__init__(cause, position, hint)
+        self.cause, self.position, self.hint = cause, position, hint
+
+    def __str__(self) -> str:
+        place = f"{self.position}: " if self.position else ""
+        return place + self.cause + (f" ({self.hint})" if self.hint else "")
+
+
+class LimitReached(Error):
+    """A run ended without an answer. The message names the cause and the counts so far."""
+
+    def __init__(self, message: str, counts: dict[str, int] | None = None) -> None:
+        super().__init__(message, counts)
+        self.counts = counts or {}
+        so_far = ", ".join(f"{count:,} {name}" for name, count in self.counts.items())
+        self.message = message + (f" after {so_far}" if so_far else "")
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the counts so far in `reached`."""
+
+    def __init__(self, counts: dict[str, int] | None = None) -> None:
+        self.reached = LimitReached("interrupted", counts)
+
+
+class ModelWarning(UserWarning):
+    """Something about the input that the user should know, such as what a reader dropped."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A hint that names the closest known spelling, or nothing."""
+    by_case = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower()[:100], by_case, n=1)
+    return f"did you mean `{by_case[close[0]]}`?" if close else ""

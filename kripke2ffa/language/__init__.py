@@ -1,0 +1,1 @@
+"""The `.gcl` language and temporal formulas: syntax, names, types and unrolling."""

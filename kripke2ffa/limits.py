@@ -1,0 +1,44 @@
+"""The fixed limits on input, which `docs/limits.md` lists."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from kripke2ffa.errors import InputError, Position
+
+
+class Cap(NamedTuple):
+    name: str
+    most: int
+
+    def check(self, amount: int, position: Position | None = None) -> None:
+        if amount > self.most:
+            raise InputError(f"over the limit on {self.name}, which is {self.most:,}", position)
+
+
+SOURCE_SIZE = Cap("source size in bytes", 16 << 20)
+NESTING = Cap("nesting depth", 1_000)
+LOAD_DEPTH = Cap("nesting depth of `load`", 32)
+UNROLLING = Cap("expression nodes and repetitions after unrolling", 2_000_000)
+COMMANDS = Cap("commands after unrolling", 100_000)
+COMPONENTS = Cap("components", 10_000)
+LABELS = Cap("labels after unrolling", 1_000_000)
+LABEL_SIZE = Cap("label length", 65_536)
+CELLS = Cap("state width in variables and array elements", 65_536)
+STATE_BITS = Cap("state width in bits", 262_144)
+INITIAL_STATES = Cap("initial states", 1 << 24)
+STORED_STATES = Cap("states of a stored automaton", 2**31 - 2)
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Makes room to walk trees as deep as `NESTING` allows."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, 12 * NESTING.most))
+    try:
+        yield
+    except RecursionError:
+        raise InputError(f"over the limit on {NESTING.name}, which is {NESTING.most:,}") from None
+    finally:
+        sys.setrecursionlimit(before)

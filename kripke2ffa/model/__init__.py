@@ -1,0 +1,1 @@
+"""The typed, immutable form of guarded commands and their composition."""

@@ -1,0 +1,87 @@
+"""A loaded file: its systems, and the claims that it makes about them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from kripke2ffa.errors import InputError, Position, Source, suggest
+from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.formulas import Formula
+from kripke2ffa.model.systems import System
+
+Constant = bool | int | float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    relation: Literal["refines", "respects", "equals"]
+    system: System
+    other: System
+
+
+@dataclass(frozen=True)
+class DeadlockFree:
+    system: System
+
+
+@dataclass(frozen=True)
+class Condition:
+    quantifier: Literal["always", "reaches"]
+    system: System
+    condition: Expr
+
+
+@dataclass(frozen=True)
+class Temporal:
+    logic: Literal["ltl", "ctl"]
+    system: System
+    formula: Formula
+    fair: bool = False
+
+
+Claim = Comparison | DeadlockFree | Condition | Temporal
+
+
+@dataclass(frozen=True)
+class Check:
+    """`check` expects its claim to hold, and `refute` expects it to fail."""
+
+    name: str
+    claim: Claim
+    expected: bool
+    position: Position
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A file's main system. `model["Name"]` picks another of its systems.
+
+    `main` is None where a file has several components and no system. `names` lists what `find`
+    can give. `constants` holds the values of those that `-D` may set. `parse_condition` reads a
+    boolean expression about a system in the file's own language; None stands for `.gcl` syntax.
+    """
+
+    name: str
+    main: System | None = field(repr=False)
+    checks: tuple[Check, ...] = field(default=(), repr=False)
+    names: tuple[str, ...] = ()
+    constants: Mapping[str, Constant] = field(default_factory=dict)
+    find: Callable[[str], System] | None = field(default=None, repr=False)
+    parse_condition: Callable[[Source, System], Expr] | None = field(default=None, repr=False)
+
+    @property
+    def system(self) -> System:
+        if self.main is None:
+            hint = f"name one, as in {self.name}:{self.names[-1]}" if self.names else ""
+            raise InputError(f"{self.name} has no system and no single component", hint=hint)
+        return self.main
+
+    @property
+    def alphabet(self) -> tuple[str, ...]:
+        return self.system.alphabet
+
+    def __getitem__(self, name: str) -> "Model":
+        if self.find is None or name.partition("(")[0].strip() not in self.names:
+            hint = suggest(name, self.names) or f"it has: {', '.join(self.names) or 'none'}"
+            raise InputError(f"{self.name} has no system or component `{name}`", hint=hint)
+        return replace(self, name=f"{self.name}:{name}", main=self.find(name))

@@ -1,0 +1,312 @@
+"""Expressions over a state, with the bounds of their values.
+
+Build them with the functions here, which fold constants and leave out the checks that the bounds
+make needless. Compiled code relies on those bounds. Booleans are the integers 0 and 1.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kripke2ffa import limits
+from kripke2ffa.automata.automaton import Array
+from kripke2ffa.errors import Position
+from kripke2ffa.model.variables import INT64, Domain, Variable
+
+Number = int | float
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Expr:
+    """`low..high` holds any integer result. Evaluating a `fallible` one may be a model error."""
+
+    low: int = INT64.low
+    high: int = INT64.high
+    real: bool = False
+    fallible: bool = False
+    args: tuple["Expr", ...] = ()
+    size: int = 1
+    depth: int = 1
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Const(Expr):
+    value: Number
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Cell(Expr):
+    """The cell of `variable` whose number is `args[0]`."""
+
+    variable: Variable
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Lookup(Expr):
+    """Entry `args[0]` of a constant, contiguous array."""
+
+    table: Array
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Counter(Expr):
+    """The current value of a command's `Loop`."""
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Checked(Expr):
+    """`args[0]`, which is a model error outside `allowed`. `{}` in `cause` stands for the value."""
+
+    allowed: Domain
+    cause: str
+    position: Position | None
+
+
+@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+class Op(Expr):
+    """One of `OPERATORS`, or the lazy `and`, `or` (any number of arguments) and `if`.
+
+    `checked` says that the operation itself can fail, whatever its arguments do.
+    """
+
+    name: str
+    checked: bool = False
+    position: Position | None = None
+
+
+def _truncate(a: int, b: int) -> int:
+    return -(-a // b) if (a < 0) != (b < 0) else a // b
+
+
+def _real_divide(a: float, b: float) -> float:
+    return a / b if b else a * math.copysign(math.inf, b)
+
+
+def _power(a: float, b: float) -> float:
+    odd = b % 2 == 1
+    try:
+        return math.pow(a, b)
+    except OverflowError:
+        return math.copysign(math.inf, a if odd else 1)
+    except ValueError:
+        return math.nan if a else math.copysign(math.inf, a if odd else 1)
+
+
+def _extreme(pick: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: math.nan if a != a or b != b else pick(a, b)
+
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "floordiv": operator.floordiv,
+    "floormod": operator.mod,
+    "truncdiv": _truncate,
+    "truncmod": lambda a, b: a - b * _truncate(a, b),
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
+    "<<": operator.lshift,
+    ">>": operator.rshift,
+    "min": _extreme(min),
+    "max": _extreme(max),
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "real": float,
+    "/": _real_divide,
+    "pow": _power,
+    "ln": lambda a: math.log(a) if a > 0 else -math.inf if a == 0 else math.nan,
+    "floor": math.floor,
+    "ceil": math.ceil,
+}
+"""`/`, `pow` and `ln` work on IEEE doubles; `floor` and `ceil` turn those back into integers."""
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+DIVISIONS = ("floordiv", "floormod", "truncdiv", "truncmod")
+
+
+def compute(name: str, values: Sequence[Number], real: bool) -> Number:
+    """Applies an operator. Raises ZeroDivisionError, or OverflowError past 64 bits."""
+    if name in ("floor", "ceil") and not math.isfinite(values[0]):
+        raise OverflowError
+    result = OPERATORS[name](*values)
+    if real:
+        return float(result)
+    if not INT64.low <= result <= INT64.high:
+        raise OverflowError
+    return int(result)
+
+
+def const(value: Number) -> Const:
+    """The caller has checked that an integer fits in 64 bits."""
+    if isinstance(value, float):
+        return Const(value=value, real=True)
+    return Const(value=int(value), low=int(value), high=int(value))
+
+
+FALSE, TRUE = const(0), const(1)
+
+
+def _over(args: Sequence[Expr], position: Position | None, fails: bool = False) -> dict[str, Any]:
+    """The fields that a node derives from its arguments."""
+    size, depth = 1, 0
+    for arg in args:
+        size, depth, fails = size + arg.size, max(depth, arg.depth), fails or arg.fallible
+    limits.NESTING.check(depth + 1, position)
+    limits.UNROLLING.check(size, position)
+    return {"args": tuple(args), "fallible": fails, "size": size, "depth": depth + 1}
+
+
+def within(value: Expr, allowed: Domain, cause: str, position: Position | None) -> Expr:
+    """`value`, as a model error if it falls outside `allowed`."""
+    if allowed.low <= value.low and value.high <= allowed.high:
+        return value
+    low, high = (min(max(end, allowed.low), allowed.high) for end in (value.low, value.high))
+    fields = _over([value], position, fails=True)
+    return Checked(allowed=allowed, cause=cause, position=position, low=low, high=high, **fields)
+
+
+def cell(
+    variable: Variable, indices: Sequence[Expr] = (), position: Position | None = None
+) -> Cell:
+    """A scalar variable, or an array element given one index for each dimension."""
+    number: Expr = FALSE
+    for index, dimension in zip(indices, variable.shape, strict=True):
+        cause = f"index {{}} is out of range for `{variable.name}`, whose indices are {dimension}"
+        offset = apply("-", within(index, dimension, cause, position), const(dimension.low))
+        number = apply("+", apply("*", number, const(dimension.size)), offset)
+    domain = variable.domain
+    return Cell(variable=variable, low=domain.low, high=domain.high, **_over([number], position))
+
+
+def lookup(table: Array, index: Expr) -> Expr:
+    if not 0 <= index.low <= index.high < len(table) or not table.flags.c_contiguous:
+        raise ValueError("a lookup must stay inside a contiguous table")
+    return Lookup(table=table, low=int(table.min()), high=int(table.max()), **_over([index], None))
+
+
+def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
+    """One of `OPERATORS`. If any argument is real, all are converted."""
+    on_reals = name in ("/", "pow", "ln") or any(arg.real for arg in args)
+    if on_reals:
+        args = tuple(arg if arg.real else apply("real", arg) for arg in args)
+    elif name in ("floor", "ceil"):
+        return args[0]
+    elif name in ("<<", ">>"):
+        args = args[0], within(args[1], Domain(0, 62), "a shift by {} is outside 0..62", position)
+    real = (on_reals or name == "real") and name not in (*COMPARISONS, "floor", "ceil")
+    values = [arg.value for arg in args if isinstance(arg, Const)]
+    if len(values) == len(args):
+        try:
+            return const(compute(name, values, real))
+        except (ZeroDivisionError, OverflowError):
+            pass  # an error only if some reachable step evaluates it
+    if real:
+        return Op(name=name, real=True, position=position, **_over(args, position))
+    if on_reals:
+        low, high = (0, 1) if name in COMPARISONS else (INT64.low - 1, INT64.high)
+    elif name in ("+", "-") and isinstance(args[1], Const) and args[1].value == 0:
+        return args[0]
+    elif name == "+" and isinstance(args[0], Const) and args[0].value == 0:
+        return args[1]
+    else:
+        low, high = _bounds(name, *args)
+    checked = low < INT64.low or high > INT64.high
+    if name in DIVISIONS:
+        checked = checked or args[1].low <= 0 <= args[1].high or args[0].low == INT64.low
+    low, high = (min(max(end, INT64.low), INT64.high) for end in (low, high))
+    fields = _over(args, position, checked)
+    if low == high and not fields["fallible"]:
+        return const(low)
+    return Op(name=name, checked=checked, position=position, low=low, high=high, **fields)
+
+
+def _bounds(name: str, a: Expr, b: Expr) -> tuple[int, int]:
+    if name in ("==", "!="):
+        apart, same = a.high < b.low or b.high < a.low, a.low == a.high == b.low == b.high
+        return (int(same), int(not apart)) if name == "==" else (int(apart), int(not same))
+    if name in ("floormod", "truncmod"):
+        most = max(abs(b.low), abs(b.high), 1) - 1
+        signed = b if name == "floormod" else a
+        return -most if signed.low < 0 else 0, most if signed.high > 0 else 0
+    if name in DIVISIONS and b.low <= 0 <= b.high:
+        most = max(abs(a.low), abs(a.high))
+        return -most if min(a.low, b.low) < 0 else 0, most
+    if name in ("&", "|", "^"):
+        span = 1 << max(max(end, ~end) for end in (a.low, a.high, b.low, b.high)).bit_length()
+        return -span if min(a.low, b.low) < 0 else 0, span - 1
+    # Every other operator is monotone in each argument, so its extremes lie at the corners.
+    corners = [int(OPERATORS[name](x, y)) for x in (a.low, a.high) for y in (b.low, b.high)]
+    return min(corners), max(corners)
+
+
+def negation(condition: Expr) -> Expr:
+    return apply("==", condition, FALSE)
+
+
+def truth(value: Expr) -> Expr:
+    """An integer as a boolean, the way C reads it."""
+    return value if value.low >= 0 and value.high <= 1 else apply("!=", value, FALSE)
+
+
+def all_of(conditions: Iterable[Expr]) -> Expr:
+    """Short-circuit conjunction of booleans."""
+    return _junction("and", conditions, deciding=0)
+
+
+def any_of(conditions: Iterable[Expr]) -> Expr:
+    """Short-circuit disjunction of booleans."""
+    return _junction("or", conditions, deciding=1)
+
+
+def _junction(name: str, conditions: Iterable[Expr], deciding: int) -> Expr:
+    kept: list[Expr] = []
+    for condition in list(conditions):
+        if not isinstance(condition, Const):
+            kept += operands(name, condition)
+        elif condition.value == deciding:
+            if not any(earlier.fallible for earlier in kept):
+                return condition
+            kept.append(condition)
+            break
+    if len(kept) < 2:
+        return kept[0] if kept else const(1 - deciding)
+    return Op(name=name, low=0, high=1, **_over(kept, None))
+
+
+def operands(name: str, condition: Expr) -> tuple[Expr, ...]:
+    """The operands of an `and` or `or`. Anything else is its own only operand."""
+    return condition.args if isinstance(condition, Op) and condition.name == name else (condition,)
+
+
+def choose(condition: Expr, then: Expr, otherwise: Expr, position: Position | None = None) -> Expr:
+    real = then.real or otherwise.real
+    if real:
+        then, otherwise = (arg if arg.real else apply("real", arg) for arg in (then, otherwise))
+    if isinstance(condition, Const):
+        return then if condition.value else otherwise
+    low, high = min(then.low, otherwise.low), max(then.high, otherwise.high)
+    fields = _over([condition, then, otherwise], position)
+    return Op(name="if", low=low, high=high, real=real, **fields)
+
+
+def total(terms: Sequence[Expr]) -> Expr:
+    """A sum, as a balanced tree so that its depth stays small."""
+    if len(terms) < 2:
+        return terms[0] if terms else FALSE
+    return apply("+", total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
+
+
+def walk(expression: Expr) -> Iterator[Expr]:
+    """Every node of an expression."""
+    pending = [expression]
+    while pending:
+        yield (node := pending.pop())
+        pending += node.args

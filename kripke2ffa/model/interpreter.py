@@ -1,0 +1,120 @@
+"""The plain meaning of a program: the reference for compiled code, and the replayer of runs."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from kripke2ffa import limits
+from kripke2ffa.model.commands import Command
+from kripke2ffa.model.expressions import (
+    Cell,
+    Checked,
+    Const,
+    Counter,
+    Expr,
+    Lookup,
+    Number,
+    Op,
+    compute,
+)
+from kripke2ffa.model.program import NO_EVENT, Program, Rule, State
+from kripke2ffa.model.runs import ModelError, Step
+
+
+class Move(NamedTuple):
+    event: int
+    target: State
+    rule: Rule
+    commands: tuple[Command, ...]
+
+
+def evaluate(program: Program, node: Expr, state: Sequence[int], counter: int = 0) -> Number:
+    """Raises ModelError where the expression has no value."""
+
+    def value(node: Expr) -> Number:
+        if isinstance(node, Const):
+            return node.value
+        if isinstance(node, Cell):
+            return state[program.first_cell[node.variable] + int(value(node.args[0]))]
+        if isinstance(node, Lookup):
+            return int(node.table[int(value(node.args[0]))])
+        if isinstance(node, Counter):
+            return counter
+        if isinstance(node, Checked):
+            if not node.allowed.low <= (result := value(node.args[0])) <= node.allowed.high:
+                raise ModelError(node.cause.replace("{}", str(result), 1), node.position)
+            return result
+        assert isinstance(node, Op)
+        if node.name == "if":
+            return value(node.args[1] if value(node.args[0]) else node.args[2])
+        if node.name in ("and", "or"):
+            for arg in node.args:
+                if (result := value(arg)) == (node.name == "or"):
+                    break
+            return result
+        try:
+            return compute(node.name, [value(arg) for arg in node.args], node.real)
+        except ZeroDivisionError:
+            raise ModelError("division by zero", node.position) from None
+        except OverflowError:
+            raise ModelError("64-bit integer overflow", node.position) from None
+
+    return value(node)
+
+
+def initial_choices(program: Program) -> list[range]:
+    """The values that each cell may start with, before the program's constraint."""
+    choices = []
+    for variable in program.variables:
+        for first in variable.initial:
+            choices.append(variable.domain.values if first is None else range(first, first + 1))
+    return choices
+
+
+def initial_states(program: Program) -> Iterator[State]:
+    choices = initial_choices(program)
+    limits.INITIAL_STATES.check(math.prod(values.stop - values.start for values in choices))
+    for state in itertools.product(*choices):
+        if evaluate(program, program.constraint, state):
+            yield state
+
+
+def moves(program: Program, state: State, rules: Iterable[Rule] | None = None) -> Iterator[Move]:
+    """Every firing from a state, duplicates included."""
+    for rule in program.rules if rules is None else rules:
+        enabled = [list(_enabled(program, part, state)) for part in rule.parts]
+        for chosen in itertools.product(*enabled):
+            event = rule.events[int(evaluate(program, rule.choice, state, chosen[0][1]))]
+            if event != NO_EVENT:
+                target = list(state)
+                for command, counter in chosen:
+                    _update(program, command, counter, state, target)
+                yield Move(event, tuple(target), rule, tuple(command for command, _ in chosen))
+
+
+def _enabled(
+    program: Program, commands: Iterable[Command], state: State
+) -> Iterator[tuple[Command, int]]:
+    for command in commands:
+        ends = [int(evaluate(program, end, state)) for end in (command.loop or ())[1:]]
+        for counter in range(*ends or (1,)):
+            if evaluate(program, command.guard, state, counter):
+                yield command, counter
+
+
+def _update(program: Program, command: Command, counter: int, old: State, new: list[int]) -> None:
+    seen = new if command.sequential else old
+    for target, value in command.updates:
+        index = int(evaluate(program, target.args[0], seen, counter))
+        stored = int(evaluate(program, value, seen, counter))
+        new[program.first_cell[target.variable] + index] = stored
+    for check in command.checks:
+        evaluate(program, check, old, counter)
+
+
+def describe(program: Program, move: Move) -> Step:
+    event = program.events[move.event]
+    positions = tuple(place for command in move.commands for place in command.positions)
+    values = program.values(move.target)
+    return Step(event.name, event.action is not None, move.rule.movers, positions, values)

@@ -1,0 +1,176 @@
+"""A system flattened to rules: who moves together, and under which label."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from kripke2ffa import limits
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.commands import Command
+from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.systems import Component, Derived, Relabel, System, components
+from kripke2ffa.model.variables import Value, Variable
+
+State = tuple[int, ...]
+"""The value of each cell, in the order of `Program.variables`."""
+
+NO_EVENT = -1
+
+
+class Event(NamedTuple):
+    """One way to perform an action: each component in `parts` performs its own label.
+
+    `action` is None if the step is silent, and `name` is then what it was before it was hidden.
+    """
+
+    action: str | None
+    name: str
+    parts: tuple[tuple[Component, str | None], ...]
+
+
+class Rule(NamedTuple):
+    """A step takes one enabled command from each of `parts`. Its event is `events[choice]`.
+
+    A rule with several parts has one event. `NO_EVENT` marks labels that other rules handle.
+    """
+
+    parts: tuple[tuple[Command, ...], ...]
+    events: tuple[int, ...]
+    choice: Expr
+    movers: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """What the interpreter and the compiler both run."""
+
+    components: tuple[Component, ...]
+    alphabet: tuple[str, ...]
+    events: tuple[Event, ...]
+    rules: tuple[Rule, ...]
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(v for component in self.components for v in component.variables)
+
+    @cached_property
+    def first_cell(self) -> dict[Variable, int]:
+        first, cells = {}, 0
+        for variable in self.variables:
+            first[variable] = cells
+            cells += variable.cells
+        return first
+
+    @cached_property
+    def cells(self) -> list[tuple[str, Variable]]:
+        return [(name, v) for v in self.variables for name in v.cell_names()]
+
+    @cached_property
+    def constraint(self) -> Expr:
+        return ex.all_of(component.constraint for component in self.components)
+
+    @cached_property
+    def props(self) -> Mapping[str, Expr]:
+        return {name: prop for part in self.components for name, prop in part.props.items()}
+
+    @cached_property
+    def labels(self) -> list[int]:
+        """For each event, the number of its action in `alphabet`, or -1 if it is silent."""
+        numbers: dict[str | None, int] = {action: n for n, action in enumerate(self.alphabet)}
+        return [numbers.get(event.action, -1) for event in self.events]
+
+    def values(self, state: State) -> dict[str, Value]:
+        cells = zip(self.cells, state, strict=True)
+        return {name: variable.domain.value(number) for (name, variable), number in cells}
+
+
+def flatten(system: System) -> Program:
+    parts = tuple(components(system))
+    limits.COMPONENTS.check(len(parts))
+    limits.CELLS.check(sum(v.cells for part in parts for v in part.variables))
+    events = _events(system)
+    rules = _rules(parts, events)
+    commands = [command for rule in rules for part in rule.parts for command in part]
+    limits.COMMANDS.check(len(commands))
+    limits.UNROLLING.check(sum(command.size for command in commands))
+    return Program(parts, system.alphabet, tuple(events), tuple(rules))
+
+
+def _events(system: System) -> list[Event]:
+    if isinstance(system, Derived):
+        raise TypeError("a union or quotient must be computed before it is flattened")
+    if isinstance(system, Component):
+        own = (None, *system.alphabet)
+        return [Event(a, "tau" if a is None else a, ((system, a),)) for a in own]
+    if isinstance(system, Relabel):
+        return [_relabelled(event, system.mapping) for event in _events(system.inner)]
+    events: list[Event] = []
+    offers: defaultdict[str, dict[int, list[Event]]] = defaultdict(dict)
+    for number, part in enumerate(system.parts):
+        for event in _events(part):
+            if event.action is None or not system.synchronised:
+                events.append(event)
+            else:
+                offers[event.action].setdefault(number, []).append(event)
+    for action, by_part in offers.items():
+        joint, *others = by_part.values()
+        for other in others:
+            limits.LABELS.check(len(events) + len(joint) * len(other))
+            joint = [Event(action, action, a.parts + b.parts) for a in joint for b in other]
+        events += joint
+    limits.LABELS.check(len(events))
+    return events
+
+
+def _relabelled(event: Event, mapping: Mapping[str, str | None]) -> Event:
+    if event.action is None or event.action not in mapping:
+        return event
+    action = mapping[event.action]
+    return Event(action, event.name if action is None else action, event.parts)
+
+
+def _rules(parts: Iterable[Component], events: list[Event]) -> list[Rule]:
+    alone: defaultdict[Component, dict[str | None, int]] = defaultdict(dict)
+    joint: defaultdict[Component, dict[str | None, list[Command]]] = defaultdict(dict)
+    for number, event in enumerate(events):
+        for component, label in event.parts:
+            if len(event.parts) == 1:
+                alone[component][label] = number
+            else:
+                joint[component][label] = []
+    rules = [rule for part in parts for rule in _own_rules(part, alone[part], joint[part])]
+    for number, event in enumerate(events):
+        if len(event.parts) > 1:
+            offers = [tuple(joint[component][label]) for component, label in event.parts]
+            if all(offers):
+                movers = tuple(component.name for component, _ in event.parts)
+                rules.append(Rule(tuple(sorted(offers, key=len)), (number,), ex.FALSE, movers))
+    return rules
+
+
+def _own_rules(
+    component: Component, alone: dict[str | None, int], joint: dict[str | None, list[Command]]
+) -> list[Rule]:
+    """The rules in which a component moves alone. Files its other commands under `joint`."""
+    rules, count = [], 0
+    tables: dict[int, tuple[int, ...]] = {}
+    for command in component.commands:
+        if command.guard.high == 0 and not command.guard.fallible:
+            continue
+        if id(command.labels) not in tables:
+            tables[id(command.labels)] = tuple(alone.get(a, NO_EVENT) for a in command.labels)
+        table = tables[id(command.labels)]
+        # A bad guard or argument is an error whatever the partners offer, so that the order of
+        # the operands of `||` cannot matter. This rule finds it even if it never makes a step.
+        if command.guard.fallible or command.choice.fallible or max(table) != NO_EVENT:
+            movers = command.processes or (component.name,)
+            rules.append(Rule(((command,),), table or (NO_EVENT,), command.choice, movers))
+        for number, label in enumerate(command.labels if joint else ()):
+            if label in joint:
+                chosen = ex.apply("==", command.choice, ex.const(number))
+                guard = ex.all_of([command.guard, chosen])
+                joint[label].append(replace(command, labels=(label,), guard=guard, choice=ex.FALSE))
+                limits.COMMANDS.check(count := count + 1, next(iter(command.positions), None))
+    return rules

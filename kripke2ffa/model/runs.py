@@ -1,0 +1,50 @@
+"""Runs of a system, in the user's own terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from kripke2ffa.errors import InputError, Position
+from kripke2ffa.model.variables import Value
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step, and the `values` of all variables after it.
+
+    A step that is not `visible` has the action `tau`, or the action that was hidden.
+    """
+
+    action: str
+    visible: bool
+    components: tuple[str, ...]
+    positions: tuple[Position, ...]
+    values: Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Steps from an initial state. In a lasso, those from `loop` on repeat forever.
+
+    A lasso that ends in a deadlock has `loop == len(steps)`.
+    """
+
+    initial: Mapping[str, Value]
+    steps: tuple[Step, ...]
+    loop: int | None = None
+
+    @property
+    def trace(self) -> list[str]:
+        """The visible labels, up to the start of the cycle if there is one."""
+        return [step.action for step in self.steps[: self.loop] if step.visible]
+
+    @property
+    def cycle(self) -> list[str] | None:
+        if self.loop is None:
+            return None
+        return [step.action for step in self.steps[self.loop :] if step.visible]
+
+
+class ModelError(InputError):
+    """A reachable step goes wrong, as by an overflow. `run` is a shortest way to its start."""
+
+    run: Run | None = None

@@ -1,0 +1,146 @@
+"""Components, and the systems that are composed of them.
+
+No component occurs twice in one system: whoever builds it makes a fresh instance each time.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.commands import Command, Loop, Update
+from kripke2ffa.model.expressions import Counter, Expr
+from kripke2ffa.model.variables import Domain, Variable
+
+
+def merged(alphabets: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    """The union of alphabets, in order of first appearance."""
+    return tuple(dict.fromkeys(action for alphabet in alphabets for action in alphabet))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Component:
+    """Variables and the commands on them. `props` are keyed by qualified name.
+
+    An initial state must satisfy `constraint`. A `shared` component uses variables of others, so
+    it cannot be explored alone. One made by `stored` keeps the `automaton` that it runs.
+    """
+
+    name: str
+    variables: tuple[Variable, ...]
+    commands: tuple[Command, ...]
+    props: Mapping[str, Expr] = field(default_factory=dict)
+    constraint: Expr = ex.TRUE
+    shared: bool = False
+    uncontrollable: frozenset[str] = frozenset()
+    automaton: Automaton | None = None
+
+    @cached_property
+    def alphabet(self) -> tuple[str, ...]:
+        if self.automaton:
+            return self.automaton.alphabet
+        # Commands often share one long tuple of labels.
+        lists = {id(command.labels): command.labels for command in self.commands}.values()
+        return merged([label for label in labels if label is not None] for labels in lists)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parallel:
+    """`||` if `synchronised`, else `|||`."""
+
+    parts: tuple["System", ...]
+    synchronised: bool = True
+
+    @cached_property
+    def alphabet(self) -> tuple[str, ...]:
+        return merged(part.alphabet for part in self.parts)
+
+    @cached_property
+    def uncontrollable(self) -> frozenset[str]:
+        return frozenset().union(*(part.uncontrollable for part in self.parts))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relabel:
+    """Renames the actions in `mapping`, and hides those that it maps to None."""
+
+    inner: "System"
+    mapping: Mapping[str, str | None]
+    uncontrollable: frozenset[str]
+
+    @cached_property
+    def alphabet(self) -> tuple[str, ...]:
+        images = (self.mapping.get(action, action) for action in self.inner.alphabet)
+        return merged([(image for image in images if image is not None)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Derived:
+    """A union or quotient. It is defined on traces, so it must be computed before it can run."""
+
+    operator: Literal["+", "/"]
+    parts: tuple["System", "System"]
+
+    @cached_property
+    def alphabet(self) -> tuple[str, ...]:
+        return merged(part.alphabet for part in self.parts)
+
+    @cached_property
+    def uncontrollable(self) -> frozenset[str]:
+        return self.parts[0].uncontrollable | self.parts[1].uncontrollable
+
+
+System = Component | Parallel | Relabel | Derived
+
+
+def relabel(system: System, mapping: Mapping[str, str | None]) -> Relabel:
+    images = (mapping.get(action, action) for action in system.uncontrollable)
+    return Relabel(system, mapping, frozenset(image for image in images if image is not None))
+
+
+def components(system: System) -> Iterator[Component]:
+    """The components whose variables make up the state. A `Derived` system shows none."""
+    if isinstance(system, Component):
+        yield system
+    elif isinstance(system, Relabel):
+        yield from components(system.inner)
+    elif isinstance(system, Parallel):
+        for part in system.parts:
+            yield from components(part)
+
+
+def stored(automaton: Automaton, name: str) -> Component:
+    """The component that runs an automaton, with one variable `name.state`."""
+    states, starts = max(automaton.states, 1), automaton.initial
+    names = automaton.names if automaton.names and len(set(automaton.names)) == states else ()
+    first = int(starts[0]) if len(starts) == 1 else None
+    variable = Variable(f"{name}.state", Domain(0, states - 1, names), (first,))
+    state = ex.cell(variable)
+    is_initial = np.zeros(states, np.bool_)
+    is_initial[starts] = True
+    commands = []
+    if automaton.transitions:
+        offsets, labels, targets = automaton.graph
+        edge = Counter(low=0, high=automaton.transitions - 1)
+        loop = Loop(edge, ex.lookup(offsets[:-1], state), ex.lookup(offsets[1:], state))
+        choice = ex.apply("+", ex.lookup(labels, edge), ex.TRUE)
+        move = Update(state, ex.lookup(targets, edge))
+        actions = (None, *automaton.alphabet)
+        commands.append(Command(actions, ex.TRUE, (move,), choice=choice, loop=loop))
+    return Component(
+        name,
+        (variable,),
+        tuple(commands),
+        props={
+            f"{name}.{prop}": ex.lookup(np.ascontiguousarray(holds), state)
+            for prop, holds in automaton.props.items()
+            if len(holds)
+        },
+        constraint=ex.TRUE if first is not None else ex.lookup(is_initial, state),
+        uncontrollable=automaton.uncontrollable,
+        automaton=automaton,
+    )

@@ -1,0 +1,1 @@
+"""Text, JSON, pictures and HTML, made from results."""

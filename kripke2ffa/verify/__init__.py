@@ -1,0 +1,1 @@
+"""Decides claims. Returns values and prints nothing."""

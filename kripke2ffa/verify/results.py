@@ -1,0 +1,77 @@
+"""What a check found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from kripke2ffa.model.runs import Run, Step
+
+Verdict = Literal["holds", "fails", "unknown"]
+
+
+@dataclass(frozen=True)
+class Division:
+    """One step of a modular check: the sizes of a component and of the quotient by it."""
+
+    component: str
+    component_states: int
+    quotient_states: int
+    interface: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """The verdict on one claim. It is truthy only if the claim holds.
+
+    `run` is the counterexample, or the witness of a claim such as `reaches`. After a failed
+    refinement, `allowed` has the actions that the specification offered instead of the last one.
+    `action` completes the witness of `flankable` and `validate`. `counts` has the sizes of the
+    search, and `unflanked` the disabled actions of the specification that are not flanks.
+    """
+
+    verdict: Verdict
+    message: str = ""
+    run: Run | None = field(default=None, repr=False)
+    method: str | None = None
+    allowed: tuple[str, ...] | None = None
+    action: str | None = None
+    unflanked: int | None = None
+    counts: Mapping[str, int] = field(default_factory=dict)
+    divisions: tuple[Division, ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict == "holds"
+
+    @property
+    def trace(self) -> list[str] | None:
+        """The visible labels of the run, the offending one last."""
+        return self.run.trace if self.run else None
+
+    @property
+    def cycle(self) -> list[str] | None:
+        """The visible labels that repeat forever after `trace`, for a lasso."""
+        return self.run.cycle if self.run else None
+
+    @property
+    def steps(self) -> tuple[Step, ...] | None:
+        """The whole run, silent steps and values included."""
+        return self.run.steps if self.run else None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A named claim and its result. It has `passed` if the verdict is the expected one."""
+
+    name: str
+    result: Result
+    expected: bool = True
+    seconds: float = 0.0
+
+    @property
+    def passed(self) -> bool:
+        return self.result.verdict == ("holds" if self.expected else "fails")
