@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
-from kripke2ffa.errors import InputError, Interrupted, LimitReached
+from kripke2ffa.errors import InputError, Interrupted, LimitReached, StateLimit
 from kripke2ffa.limits import deep_recursion
 
 T = TypeVar("T")
@@ -74,7 +74,19 @@ class Budget:
 
     def check_states(self, count: int) -> None:
         if count > self.max_states:
-            raise self.exceeded(f"reached the state limit (--max-states) of {self.max_states:,}")
+            message = f"reached the state limit (--max-states) of {self.max_states:,}"
+            raise StateLimit(message, self.counts())
+
+    @contextmanager
+    def attempt(self, states: int) -> Iterator[None]:
+        """Abandons the block, without an error, if it needs more than this many states."""
+        before = self.max_states
+        self.max_states = min(before, states)
+        try:
+            with suppress(StateLimit):
+                yield
+        finally:
+            self.max_states = before
 
     def reserve(self, size: int) -> None:
         """Ends the run unless `size` more bytes fit."""

@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
+
+ENCODING_HINT = "save the file as UTF-8, or name its code page, as in --encoding cp1252"
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,6 @@ class Source:
 
     def at(self, line: int, column: int = 1) -> "Position":
         return Position(self.name, line, column, self)
-
-    def at_offset(self, offset: int) -> "Position":
-        start = self.text.rfind("\n", 0, offset) + 1
-        return self.at(self.text.count("\n", 0, start) + 1, offset - start + 1)
 
 
 @dataclass(frozen=True, order=True, slots=True)
@@ -43,6 +42,29 @@ class Position:
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}:{self.column}"
+
+
+class Locator(NamedTuple):
+    """Gives positions in a text. One that is quoted inside other text starts at its `origin`."""
+
+    source: Source
+    origin: Position | None = None
+
+    def __call__(self, node: Any) -> Position:
+        """The position of a token, or of the first token of a syntax tree."""
+        while hasattr(node, "children"):
+            node = next(child for child in node.children if child is not None)
+        return self.at(node.line, node.column)
+
+    def at(self, line: int, column: int) -> Position:
+        if self.origin is None:
+            return self.source.at(line, column)
+        shifted = column + self.origin.column - 1 if line == 1 else column
+        return Position(self.origin.file, self.origin.line + line - 1, shifted, self.origin.source)
+
+    def at_offset(self, offset: int) -> Position:
+        start = self.source.text.rfind("\n", 0, offset) + 1
+        return self.at(self.source.text.count("\n", 0, start) + 1, offset - start + 1)
 
 
 class Error(Exception):
@@ -72,6 +94,10 @@ class LimitReached(Error):
 
     def __str__(self) -> str:
         return self.message
+
+
+class StateLimit(LimitReached):
+    """The limit that was reached is the one on states."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -18,7 +18,10 @@ class Cap(NamedTuple):
 
 
 SOURCE_SIZE = Cap("source size in bytes", 16 << 20)
+GRAPH_SIZE = Cap("size of a .ffa, .gen or DOT file in bytes", 2 << 30)
+GZIP_RATIO = Cap("gzip expansion ratio", 100)
 NESTING = Cap("nesting depth", 1_000)
+FORMULA_SIZE = Cap("operators in a formula", 500)
 LOAD_DEPTH = Cap("nesting depth of `load`", 32)
 UNROLLING = Cap("expression nodes and repetitions after unrolling", 2_000_000)
 COMMANDS = Cap("commands after unrolling", 100_000)

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kripke2ffa import budget
+
 Array = NDArray[Any]
 
 TAU = -1
@@ -60,6 +62,11 @@ class Graph(NamedTuple):
         keys >>= label_bits
         return cls(offsets_of(np.bincount(keys, minlength=states)), label, target)
 
+    @classmethod
+    def of_pairs(cls, states: int, sources: ArrayLike, labels: ArrayLike) -> Self:
+        """A set of labels for each state. The targets mean nothing."""
+        return cls.of(states, sources, labels, np.zeros(np.size(labels), np.int32))
+
     @property
     def states(self) -> int:
         return len(self.offsets) - 1
@@ -79,6 +86,23 @@ class Graph(NamedTuple):
         """The graph of the edges that the mask keeps."""
         return Graph(offsets_of(keep)[self.offsets], self.labels[keep], self.targets[keep])
 
+    def continues_run(self) -> Array:
+        """Whether each edge has the source and the label of the one before it."""
+        same = np.zeros(len(self.labels) + 1, np.bool_)
+        same[1:-1] = self.labels[1:] == self.labels[:-1]
+        same[self.offsets] = False
+        return same[:-1]
+
+    def enabled(self) -> "Graph":
+        """One edge for each label that a state enables."""
+        return self.select(~self.continues_run())
+
+    def has(self, states: Array, labels: Array) -> Array:
+        """Whether each of these states has an edge with the label beside it."""
+        own = np.append((self.sources().astype(np.int64) << 32) + self.labels, 2**63 - 1)
+        asked = (states.astype(np.int64) << 32) + labels
+        return np.asarray(own[np.searchsorted(own, asked)] == asked)
+
     def reversed(self) -> "Graph":
         return Graph.of(self.states, self.targets, self.labels, self.sources())
 
@@ -89,15 +113,33 @@ def offsets_of(sizes: Array) -> Array:
     return offsets
 
 
+def side_by_side(graphs: Sequence[Graph]) -> Graph:
+    """The disjoint union."""
+    firsts = offsets_of(np.array([graph.states for graph in graphs])).tolist()
+    return Graph(
+        offsets_of(np.concatenate([np.diff(graph.offsets) for graph in graphs])),
+        np.concatenate([graph.labels for graph in graphs]),
+        np.concatenate([graph.targets + at for graph, at in zip(graphs, firsts, strict=False)]),
+    )
+
+
+def merged(alphabets: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    """The union of alphabets, in order of first appearance."""
+    return tuple(dict.fromkeys(action for alphabet in alphabets for action in alphabet))
+
+
 class FlankClaim(NamedTuple):
     """Flanks as a file states them. Only the `states` and `labels` ranges are checked.
 
-    If `inverted`, the flanks are all disabled pairs but these.
+    If `inverted`, the flanks are all disabled pairs but these. A claim that has a `proof`, the
+    name of a method, needs no validation. Nor does one that the user has declared `trusted`.
     """
 
     states: Array
     labels: Array
     inverted: bool
+    proof: str = ""
+    trusted: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,6 +175,11 @@ class Automaton:
     @cached_property
     def silent(self) -> bool:
         return bool((self.graph.labels == TAU).any())
+
+    @property
+    def deterministic(self) -> bool:
+        """Repeated edges count as a choice."""
+        return len(self.initial) < 2 and not self.silent and not self.graph.continues_run().any()
 
     def edges(self) -> Iterator[tuple[int, str | None, int]]:
         """Each transition as (source, action, target). A silent one has the action None."""
@@ -170,6 +217,23 @@ class Automaton:
             graph = Graph.of(self.states, self.graph.sources(), table[labels], targets)
         return replace(self, alphabet=tuple(alphabet), graph=graph, claim=None)
 
+    def over(self, alphabet: Sequence[str], ignored: Iterable[str] = ()) -> "Automaton":
+        """The automaton over a larger alphabet. New actions that are `ignored` are self-loops."""
+        numbers = {action: number for number, action in enumerate(alphabet)}
+        wider = self.relabelled(alphabet, [numbers[action] for action in self.alphabet])
+        loops = [numbers[action] for action in ignored if action not in self.numbers]
+        if not loops:
+            return wider
+        budget.current().reserve(40 * (self.states * len(loops) + self.transitions))
+        states = np.repeat(np.arange(self.states, dtype=np.int32), len(loops))
+        graph = Graph.of(
+            self.states,
+            np.concatenate([wider.graph.sources(), states]),
+            np.concatenate([wider.graph.labels, np.tile(np.array(loops, np.int32), self.states)]),
+            np.concatenate([wider.graph.targets, states]),
+        )
+        return replace(wider, graph=graph)
+
     def _step(self, states: Array, label: int) -> Array:
         edges = self.graph.edges_of(states)[1]
         return np.unique(self.graph.targets[edges[self.graph.labels[edges] == label]])
@@ -185,3 +249,11 @@ class Automaton:
 
     def __repr__(self) -> str:
         return f"<Automaton: {self.states:,} states, {self.transitions:,} transitions>"
+
+
+def chain(word: Sequence[str], alphabet: Iterable[str]) -> Automaton:
+    """The automaton of a word's prefixes, in which state i is reached by i letters."""
+    numbers = {action: number for number, action in enumerate(alphabet)}
+    steps = np.arange(len(word))
+    graph = Graph.of(len(word) + 1, steps, [numbers[action] for action in word], steps + 1)
+    return Automaton(tuple(numbers), graph, np.zeros(1, np.int32))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from kripke2ffa.errors import InputError, Position, Source, suggest
+from kripke2ffa.errors import InputError, Locator, Position, suggest
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Formula
 from kripke2ffa.model.systems import System
@@ -67,7 +67,7 @@ class Model:
     names: tuple[str, ...] = ()
     constants: Mapping[str, Constant] = field(default_factory=dict)
     find: Callable[[str], System] | None = field(default=None, repr=False)
-    parse_condition: Callable[[Source, System], Expr] | None = field(default=None, repr=False)
+    parse_condition: Callable[[Locator, System], Expr] | None = field(default=None, repr=False)
 
     @property
     def system(self) -> System:

@@ -20,7 +20,7 @@ class After:
     actions: frozenset[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Connective:
     """`! && || -> <->`, LTL's `X F G U R W`, or CTL's `AX EX AF EF AG EG AU EU`."""
 

@@ -63,6 +63,11 @@ def evaluate(program: Program, node: Expr, state: Sequence[int], counter: int = 
     return value(node)
 
 
+def constant(node: Expr) -> Number:
+    """The value of an expression that reads no variable."""
+    return evaluate(Program((), (), (), ()), node, ())
+
+
 def initial_choices(program: Program) -> list[range]:
     """The values that each cell may start with, before the program's constraint."""
     choices = []
@@ -118,3 +123,13 @@ def describe(program: Program, move: Move) -> Step:
     positions = tuple(place for command in move.commands for place in command.positions)
     values = program.values(move.target)
     return Step(event.name, event.action is not None, move.rule.movers, positions, values)
+
+
+def confirm(
+    program: Program, source: State, event: int, target: State, rules: Iterable[Rule]
+) -> Step:
+    """Describes a step that was found by other means, after checking that it is real."""
+    for move in moves(program, source, rules):
+        if move.event == event and move.target == target:
+            return describe(program, move)
+    raise AssertionError("a counterexample has a step that the interpreter cannot take")

@@ -160,13 +160,14 @@ def _own_rules(
         if command.guard.high == 0 and not command.guard.fallible:
             continue
         if id(command.labels) not in tables:
-            tables[id(command.labels)] = tuple(alone.get(a, NO_EVENT) for a in command.labels)
+            numbers = tuple(alone.get(label, NO_EVENT) for label in command.labels)
+            tables[id(command.labels)] = numbers or (NO_EVENT,)
         table = tables[id(command.labels)]
         # A bad guard or argument is an error whatever the partners offer, so that the order of
         # the operands of `||` cannot matter. This rule finds it even if it never makes a step.
-        if command.guard.fallible or command.choice.fallible or max(table) != NO_EVENT:
+        if command.guard.fallible or command.choice.fallible or max(table) > NO_EVENT:
             movers = command.processes or (component.name,)
-            rules.append(Rule(((command,),), table or (NO_EVENT,), command.choice, movers))
+            rules.append(Rule(((command,),), table, command.choice, movers))
         for number, label in enumerate(command.labels if joint else ()):
             if label in joint:
                 chosen = ex.apply("==", command.choice, ex.const(number))

@@ -1,6 +1,6 @@
 """Runs of a system, in the user's own terms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from kripke2ffa.errors import InputError, Position
@@ -31,6 +31,11 @@ class Run:
     initial: Mapping[str, Value]
     steps: tuple[Step, ...]
     loop: int | None = None
+
+    @classmethod
+    def of_word(cls, word: Iterable[str]) -> "Run":
+        """A word that is not tied to the states of any system."""
+        return cls({}, tuple(Step(action, True, (), (), {}) for action in word))
 
     @property
     def trace(self) -> list[str]:

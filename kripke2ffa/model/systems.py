@@ -3,23 +3,18 @@
 No component occurs twice in one system: whoever builds it makes a fresh instance each time.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.variables import Domain, Variable
-
-
-def merged(alphabets: Iterable[Iterable[str]]) -> tuple[str, ...]:
-    """The union of alphabets, in order of first appearance."""
-    return tuple(dict.fromkeys(action for alphabet in alphabets for action in alphabet))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +106,15 @@ def components(system: System) -> Iterator[Component]:
     elif isinstance(system, Parallel):
         for part in system.parts:
             yield from components(part)
+
+
+def unobservable(system: System) -> frozenset[str]:
+    """The actions that a loaded file marks as unobservable, by their names in that file."""
+    if isinstance(system, Component):
+        return system.automaton.unobservable if system.automaton else frozenset()
+    if isinstance(system, Relabel):
+        return frozenset(a for a in unobservable(system.inner) if system.mapping.get(a, a) is not None)
+    return frozenset().union(*map(unobservable, system.parts))
 
 
 def stored(automaton: Automaton, name: str) -> Component:

@@ -11,16 +11,20 @@ Value = bool | int | str
 
 @dataclass(frozen=True)
 class Domain:
-    """The integers `low..high`. Booleans are 0..1, and an enumeration numbers its `names`."""
+    """The integers `low..high`. Booleans are 0..1, and an enumeration numbers its `names`.
+
+    `title` tells apart declared enumerations that have the same values.
+    """
 
     low: int
     high: int
     names: tuple[str, ...] = ()
     boolean: bool = False
+    title: str = ""
 
     @classmethod
-    def enumeration(cls, names: tuple[str, ...]) -> "Domain":
-        return cls(0, len(names) - 1, names)
+    def enumeration(cls, names: tuple[str, ...], title: str = "") -> "Domain":
+        return cls(0, len(names) - 1, names, title=title)
 
     @property
     def size(self) -> int:
@@ -39,7 +43,7 @@ class Domain:
 
     def __str__(self) -> str:
         if self.names:
-            return "{" + ", ".join(self.names) + "}"
+            return self.title or "{" + ", ".join(self.names) + "}"
         return "bool" if self.boolean else f"{self.low}..{self.high}"
 
 

@@ -1,0 +1,98 @@
+"""Reduction modulo branching bisimulation, which is strong bisimulation without silent steps.
+
+Blocks are split by signature until none splits. A state's signature is the set of (label, block)
+that it can reach after silent steps within its own block.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import TAU, Automaton, Graph
+from kripke2ffa.automata.reach import renumbered, strong_components
+from kripke2ffa.automata.rows import grown, hash_index, slot_of, sort
+from kripke2ffa.jit import Array, helper, kernel, mix, stopped
+
+
+class _Signatures(NamedTuple):
+    """Block b has the signature `pool[starts[b]:starts[b + 1]]`, which ends with its old block."""
+
+    blocks: Array
+    pool: Array
+    starts: Array
+    hashes: Array
+    slots: Array
+
+
+def reduced(automaton: Automaton, effort: int) -> Automaton | None:
+    """The smallest bisimilar automaton, or None if finding it takes more than `effort` steps."""
+    if automaton.silent:  # merge silent cycles, so that silent steps lead to lower numbers
+        cycles = strong_components(automaton.graph.select(automaton.graph.labels == TAU))
+        automaton = renumbered(automaton, cycles, silent_loops=False)
+    states = automaton.states
+    blocks, count, pool = np.zeros(states, np.int64), 1, np.empty(1024 + states, np.int64)
+    hashes, starts = np.empty(states, np.int64), np.zeros(states + 1, np.int64)
+    while effort > 0:
+        new = _Signatures(np.empty_like(blocks), pool, starts, hashes, hash_index(hashes, 0))
+        more, spent = budget.current().run(_split, automaton.graph, blocks, new, effort)
+        effort -= spent + 1
+        if more == count:
+            return renumbered(automaton, blocks, silent_loops=False)
+        if more:
+            blocks, count = new.blocks, more
+        else:
+            pool = grown(pool, 2 * len(pool))
+    return None
+
+
+@kernel
+def _split(stop: Array, graph: Graph, old: Array, new: _Signatures, effort: int) -> tuple[int, int]:
+    """Gives the number of new blocks, or 0 for want of room or effort, and the effort spent."""
+    blocks, pool, starts, hashes, slots = new
+    count = spent = 0
+    for state in range(len(old)):
+        first = last = starts[count]
+        for edge in range(graph.offsets[state], graph.offsets[state + 1]):
+            label, target = graph.labels[edge], graph.targets[edge]
+            inert = label == TAU and old[target] == old[state]
+            inherited = starts[blocks[target] + 1] - starts[blocks[target]] - 1 if inert else 0
+            if last + inherited + 2 > len(pool):
+                return 0, spent
+            for k in range(inherited):
+                pool[last + k] = pool[starts[blocks[target]] + k]
+            pool[last + inherited] = (label + 1) << 32 | old[target]
+            last += inherited if inert else 1
+        spent += last - first + 1
+        if spent > effort or last == len(pool) or stopped(stop):
+            return 0, spent
+        size, key = _normalise(pool[first:], last - first, old[state])
+        at = slot_of(slots, hashes, key, key)
+        while slots[at] >= 0 and not _same(pool, starts[slots[at]], starts[slots[at] + 1], first, size):
+            at = slot_of(slots, hashes, key, at + 1)
+        if slots[at] < 0:
+            slots[at], hashes[count], starts[count + 1] = count, key, first + size
+            count += 1
+        blocks[state] = slots[at]
+    return count, spent
+
+
+@helper
+def _normalise(items: Array, count: int, block: int) -> tuple[int, int]:
+    """Sorts, drops repeats and appends the block. Gives the size and a hash."""
+    sort(items, count)
+    size, key = 0, mix(block + 1)
+    for k in range(count):
+        if size == 0 or items[k] != items[size - 1]:
+            items[size], key = items[k], mix(key ^ items[k]) ^ 1
+            size += 1
+    items[size] = block
+    return size + 1, key
+
+
+@helper
+def _same(pool: Array, first: int, last: int, other: int, size: int) -> bool:
+    equal = last - first == size
+    for k in range(size if equal else 0):
+        equal &= pool[first + k] == pool[other + k]
+    return equal

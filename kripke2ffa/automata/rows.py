@@ -1,0 +1,84 @@
+"""What the kernels on automata share: sorted rows, growing arrays and hashing."""
+
+import numpy as np
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import Graph
+from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
+
+
+@inline
+def edges_labelled(graph: Graph, state: int, label: int) -> tuple[int, int]:
+    """The range of a state's edges with this label."""
+    first, end = graph.offsets[state], graph.offsets[state + 1]
+    last = end
+    while first < last:
+        middle = (first + last) >> 1
+        if graph.labels[middle] < label:
+            first = middle + 1
+        else:
+            last = middle
+    return first, run_end(graph.labels, first, end, label)
+
+
+@inline
+def run_end(labels: Array, edge: int, end: int, label: int) -> int:
+    """The first edge from `edge` on that has another label."""
+    while edge < end and labels[edge] == label:
+        edge += 1
+    return edge
+
+
+@helper
+def sort(values: Array, count: int) -> None:
+    """Shell's sort of `values[:count]`, since numba's own takes seconds to compile."""
+    gap = 1
+    while gap < count // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, count):
+            value = values[i]
+            while i >= gap and values[i - gap] > value:
+                values[i] = values[i - gap]
+                i -= gap
+            values[i] = value
+        gap //= 3
+
+
+def grown(array: Array, size: int) -> Array:
+    """The array, or a longer copy if it has fewer than `size` rows."""
+    if size <= len(array):
+        return array
+    budget.current().reserve(array.nbytes)
+    longer = np.empty((2 * size, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+def hash_index(keys: Array, count: int) -> Array:
+    """Slots for linear probing, at most half full. Each holds -1 or a number below `count`."""
+    budget.current().reserve(16 * len(keys))
+    slots = np.full(1 << (2 * len(keys)).bit_length(), -1, np.int32)
+    if count:
+        budget.current().run(_fill_index, slots, keys[:count])
+    return slots
+
+
+@kernel
+def _fill_index(stop: Array, slots: Array, keys: Array) -> None:
+    for number in range(len(keys)):
+        at = mix(keys[number]) & len(slots) - 1
+        while slots[at] >= 0:
+            at = at + 1 & len(slots) - 1
+        slots[at] = number
+        if stopped(stop):
+            return
+
+
+@inline
+def slot_of(slots: Array, keys: Array, key: int, at: int) -> int:
+    """The first slot from `at` on, modulo their number, that is free or has this key."""
+    at &= len(slots) - 1
+    while slots[at] >= 0 and keys[slots[at]] != key:
+        at = at + 1 & len(slots) - 1
+    return at

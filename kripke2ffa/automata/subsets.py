@@ -1,0 +1,261 @@
+"""The subset construction. A class is the set of states that one word reaches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import TAU, Automaton, Graph
+from kripke2ffa.automata.product import UNLIMITED
+from kripke2ffa.automata.rows import grown, hash_index, slot_of, sort
+from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
+from kripke2ffa.limits import STORED_STATES
+
+KEEP, DROP, FATAL = range(3)
+"""A state's role. DROP leaves it out of classes. A class with a FATAL state is not built."""
+
+REFUSED = -1
+"""The target of an edge to a class with a FATAL state."""
+
+
+COUNT, DONE, EDGES, STAMP, EFFORT = range(5)
+_NO_ROOM, _EMPTY = -2, -3
+
+
+class _Sets(NamedTuple):
+    """The classes so far: c is `members[starts[c]:starts[c + 1]]`, and has edges from `offsets[c]`.
+
+    For `minimal_only`, classes are chained by their first member, from `led_by` through `next_led`.
+    """
+
+    members: Array
+    starts: Array
+    hashes: Array
+    slots: Array
+    led_by: Array
+    next_led: Array
+    offsets: Array
+    edges: Array
+    tally: Array
+
+
+class _Work(NamedTuple):
+    """The set being built is in `fresh`, and its states have the current stamp in `marks`.
+
+    The edges out of the current class are chained by label, from `heads` through `links`.
+    """
+
+    roles: Array
+    marks: Array
+    fresh: Array
+    labels: Array
+    heads: Array
+    links: Array
+    targets: Array
+
+
+class Classes(NamedTuple):
+    """Class c is state c of `automaton`, and its states are the targets of row c of `members`.
+
+    Classes are in breadth-first order. Unless the construction is `complete`, some lack edges.
+    """
+
+    automaton: Automaton
+    members: Graph
+    complete: bool
+
+
+def classes(
+    automaton: Automaton,
+    effort: int = UNLIMITED,
+    *,
+    roles: Array | None = None,
+    minimal_only: bool = False,
+) -> Classes:
+    """With `minimal_only`, an earlier class stands in for any that contains it."""
+    active, states, labels = budget.current(), automaton.states, len(automaton.alphabet)
+    roles = np.zeros(states, np.int8) if roles is None else roles.astype(np.int8)
+    most = min(active.max_states if effort == UNLIMITED else effort, STORED_STATES.most)
+    work = _work(automaton, roles)
+    tally, one = np.array([0, -1, 0, 0, effort]), np.zeros(1, np.int64)
+    led_by, edges = np.full(states * minimal_only, -1), np.empty((0, 2), np.int32)
+    sets = _Sets(edges[:0, 0], one, one[:0], edges[:0, 0], led_by, one, one, edges, tally)
+    while tally[DONE] < tally[COUNT] <= most and tally[EFFORT] >= 0:
+        sets = _with_room(sets, states, labels)
+        active.run(_explore, automaton.graph, automaton.initial, work, sets)
+    count, done = int(tally[COUNT]), int(tally[DONE])
+    if effort == UNLIMITED:
+        active.check_states(count)
+        STORED_STATES.check(count)
+    offsets = np.append(sets.offsets[: done + 1], np.full(count - done, tally[EDGES]))
+    graph = Graph(offsets, *sets.edges[: tally[EDGES]].T.copy())
+    dfa = Automaton(automaton.alphabet, graph, np.arange(min(1, count), dtype=np.int32))
+    members = sets.members[: sets.starts[count]]
+    return Classes(dfa, Graph(sets.starts[: count + 1], members, members), done == count)
+
+
+def _work(automaton: Automaton, roles: Array) -> _Work:
+    states, edges, labels = automaton.states, automaton.transitions, len(automaton.alphabet)
+    marks, fresh = np.zeros(states, np.int64), np.empty(states, np.int32)
+    links, targets = np.empty(edges, np.int64), np.empty(edges, np.int32)
+    return _Work(roles, marks, fresh, np.empty(labels, np.int64), np.full(labels, -1), links, targets)
+
+
+def _with_room(sets: _Sets, states: int, labels: int) -> _Sets:
+    count = int(sets.tally[COUNT])
+    hashes = grown(sets.hashes, count + 256)
+    return sets._replace(
+        members=grown(sets.members, sets.starts[count] + states + 1024),
+        starts=grown(sets.starts, len(hashes) + 1),
+        hashes=hashes,
+        slots=sets.slots if hashes is sets.hashes else hash_index(hashes, count),
+        next_led=grown(sets.next_led, len(hashes)),
+        offsets=grown(sets.offsets, len(hashes) + 1),
+        edges=grown(sets.edges, sets.tally[EDGES] + labels + 1024),
+    )
+
+
+@kernel
+def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets) -> None:
+    """Gives classes their edges, in order, until there is no class, room or effort left."""
+    tally = sets.tally
+    if tally[DONE] < 0:
+        tally[STAMP] += 1
+        tally[DONE] = size = np.int64(0)
+        for state in initial:
+            size = _include(work, tally[STAMP], size, state)
+        _number(graph, work, sets, size)
+    while tally[DONE] < tally[COUNT] and tally[EFFORT] >= 0 and not stopped(stop):
+        kinds, used = _gather(graph, work, sets), tally[EDGES]
+        fits = used + kinds <= len(sets.edges)
+        for label in work.labels[:kinds]:
+            tally[STAMP] += 1
+            size, link, work.heads[label] = np.int64(0), work.heads[label], -1
+            while link >= 0:
+                size, link = _include(work, tally[STAMP], size, work.targets[link]), work.links[link]
+            target = _number(graph, work, sets, size) if fits else _NO_ROOM
+            fits = target != _NO_ROOM
+            if fits and target != _EMPTY:
+                sets.edges[used, 0], sets.edges[used, 1] = label, target
+                used += 1
+        if not fits:
+            return
+        tally[DONE] += 1
+        sets.offsets[tally[DONE]] = tally[EDGES] = used
+
+
+@inline
+def _gather(graph: Graph, work: _Work, sets: _Sets) -> int:
+    """Chains the visible edges out of the next class. Gives the number of their labels."""
+    source, kinds, link = sets.tally[DONE], np.int64(0), 0
+    for state in sets.members[sets.starts[source] : sets.starts[source + 1]]:
+        for edge in range(graph.offsets[state], graph.offsets[state + 1]):
+            label = graph.labels[edge]
+            if label != TAU:
+                if work.heads[label] < 0:
+                    work.labels[kinds] = label
+                    kinds += 1
+                work.targets[link], work.links[link] = graph.targets[edge], work.heads[label]
+                work.heads[label] = link
+                link += 1
+    sets.tally[EFFORT] -= link + 1
+    sort(work.labels, kinds)
+    return kinds
+
+
+@inline
+def _include(work: _Work, stamp: int, size: int, state: int) -> int:
+    if work.marks[state] == stamp or work.roles[state] == DROP:
+        return size
+    work.marks[state], work.fresh[size] = stamp, state
+    return size + 1
+
+
+@helper
+def _close(graph: Graph, work: _Work, stamp: int, size: int) -> int:
+    """Closes the set being built under silent steps. Gives its size, or `REFUSED`."""
+    done = 0
+    while done < size:
+        state = work.fresh[done]
+        if work.roles[state] == FATAL:
+            return REFUSED
+        edge, end = graph.offsets[state], graph.offsets[state + 1]
+        while edge < end and graph.labels[edge] == TAU:
+            size = _include(work, stamp, size, graph.targets[edge])
+            edge += 1
+        done += 1
+    return size
+
+
+@helper
+def _number(graph: Graph, work: _Work, sets: _Sets, size: int) -> int:
+    """Closes the set being built, and finds or adds its class."""
+    tally, size = sets.tally, _close(graph, work, sets.tally[STAMP], size)
+    if size <= 0:
+        return REFUSED if size else _EMPTY
+    tally[EFFORT] -= size
+    key = 0
+    for state in work.fresh[:size]:
+        key ^= mix(state + 1)
+    at = slot_of(sets.slots, sets.hashes, key, mix(key))
+    while sets.slots[at] >= 0:
+        known = np.int64(sets.slots[at])
+        if sets.starts[known + 1] - sets.starts[known] == size and _inside(work, sets, known):
+            return known
+        at = slot_of(sets.slots, sets.hashes, key, at + 1)
+    for state in work.fresh[: size if len(sets.led_by) else 0]:
+        known = sets.led_by[state]
+        while known >= 0:
+            if _inside(work, sets, known):
+                return known
+            known = sets.next_led[known]
+            tally[EFFORT] -= 1
+    new, start = tally[COUNT], sets.starts[tally[COUNT]]
+    if new == len(sets.hashes) or start + size > len(sets.members):
+        return _NO_ROOM
+    for k in range(size):
+        sets.members[start + k] = work.fresh[k]
+    sets.slots[at], sets.hashes[new], sets.starts[new + 1] = new, key, start + size
+    if len(sets.led_by):
+        sets.next_led[new], sets.led_by[work.fresh[0]] = sets.led_by[work.fresh[0]], new
+    tally[COUNT] += 1
+    return new
+
+
+@inline
+def _inside(work: _Work, sets: _Sets, known: int) -> bool:
+    """Whether a class is contained in the set being built."""
+    at, end = sets.starts[known], sets.starts[known + 1]
+    while at < end and work.marks[sets.members[at]] == sets.tally[STAMP]:
+        at += 1
+    return bool(at == end)
+
+
+def without_silence(automaton: Automaton, effort: int) -> Automaton | None:
+    """The automaton with the same states and classes, and no silent steps."""
+    if not automaton.silent:
+        return automaton
+    visible, states = automaton.graph.select(automaton.graph.labels != TAU), automaton.states
+    members, offsets = np.empty(min(effort, states**2) + states, np.int32), np.zeros(states + 1, np.int64)
+    work = _work(automaton, np.zeros(states, np.int8))
+    if not budget.current().run(_closures, automaton.graph, work, offsets, members):
+        return None
+    if np.diff(offsets)[visible.targets].sum() > effort:
+        return None
+    closures = Graph(offsets, members, members)
+    edges, reached = closures.edges_of(visible.targets)
+    graph = Graph.of(states, visible.sources()[edges], visible.labels[edges], members[reached])
+    initial = np.unique(members[closures.edges_of(automaton.initial)[1]])
+    return Automaton(automaton.alphabet, graph, initial)
+
+
+@kernel
+def _closures(stop: Array, graph: Graph, work: _Work, offsets: Array, members: Array) -> bool:
+    for state in range(len(work.roles)):
+        size = _close(graph, work, state + 1, _include(work, state + 1, np.int64(0), np.int32(state)))
+        offsets[state + 1] = offsets[state] + size
+        if offsets[state + 1] > len(members) or stopped(stop):
+            return False
+        for k in range(size):
+            members[offsets[state] + k] = work.fresh[k]
+    return True

@@ -1,0 +1,231 @@
+"""A program's successor function, in LLVM's language.
+
+`main(state, out, room, fired)` writes at most `room` rows to `out` and returns how many, or else
+`FULL`, `ERROR` or `GOAL`. A row is a packed successor and one more word: its rule's number times
+2^32, plus its event's. A step sets `fired[event]`, and `fired[events + i]` for the command at
+`positions[i]`. The code does not say what an error is: the interpreter does, from the same state.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kripke2ffa.automata.automaton import Array
+from kripke2ffa.engine.emitter import DECLARATIONS, GOAL, Emitter
+from kripke2ffa.engine.layout import Layout
+from kripke2ffa.errors import Position
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.commands import Command
+from kripke2ffa.model.expressions import Cell, Const, Expr, Op
+from kripke2ffa.model.program import NO_EVENT, Rule
+from kripke2ffa.model.variables import Variable
+
+_COMMANDS_PER_FUNCTION = 128  # LLVM's time grows faster than the size of a function
+_SWITCH_DEPTH = 2
+
+
+class Module(NamedTuple):
+    text: str
+    tables: list[Array]
+    positions: list[Position]
+
+
+class _Pending(NamedTuple):
+    """A rule, and what is still to be tested of its first guard if that is its part's only one."""
+
+    number: int
+    rule: Rule
+    guard: tuple[Expr, ...]
+
+
+def condition_module(layout: Layout, condition: Expr) -> Module:
+    """`main` returns the condition's value, or `ERROR`."""
+    code = Emitter(layout, [])
+    code.lines.append(f"ret i64 {code.value(condition)}")
+    return Module(DECLARATIONS + code.function("main"), code.tables, [])
+
+
+def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
+    tables: list[Array] = []
+    positions: dict[Position, int] = {}
+    main, functions = Emitter(layout, tables), []
+    main.require(ex.negation(goal), "goal")
+    count = "0"
+    for number, rules in enumerate(_batches(layout.program.rules)):
+        functions.append(_Rules(layout, tables, positions).function(f"rules{number}", rules))
+        out = main.word("%out", main.let(f"mul i64 {count}, {layout.words + 1}"))
+        room = main.let(f"sub i64 %room, {count}")
+        more = main.let(f"call i64 @rules{number}(ptr %state, ptr {out}, i64 {room}, ptr %fired)")
+        main.switch(more, {-1: "full", -2: "error"}, onward := main.name())
+        main.start(onward)
+        count = main.let(f"add i64 {count}, {more}")
+    main.lines.append(f"ret i64 {count}\ngoal:\nret i64 {GOAL}")
+    return Module("".join([DECLARATIONS, *functions, main.function("main")]), tables, [*positions])
+
+
+def _batches(rules: Sequence[Rule]) -> Iterator[list[_Pending]]:
+    """Splits the rules among functions, keeping together those that test the same location."""
+    pending = [
+        _Pending(number, rule, ex.operands("and", first[0].guard) if _plain(first) else ())
+        for number, rule in enumerate(rules)
+        for first in rule.parts[:1]
+    ]
+    batch, size = [], 0
+    for _, cases in _by_location(pending):
+        for item in (item for group in cases.values() for item in group):
+            batch.append(pending[item.number])
+            size += sum(map(len, item.rule.parts))
+            if size >= _COMMANDS_PER_FUNCTION:
+                yield batch
+                batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _plain(part: tuple[Command, ...]) -> bool:
+    return len(part) == 1 and part[0].loop is None
+
+
+def _by_location(
+    pending: Sequence[_Pending],
+) -> list[tuple[Cell | None, dict[int, list[_Pending]]]]:
+    """Groups rules by the cell that their guard first compares to a constant, then by constant."""
+    cells: dict[tuple[Variable, int] | None, Cell | None] = {}
+    groups: dict[tuple[Variable, int] | None, dict[int, list[_Pending]]] = {}
+    for item in pending:
+        key, cell, value = None, None, 0
+        match item.guard:
+            case (Op(name="==", args=(Cell(args=(Const() as at,)) as cell, Const() as case)), *_):
+                key, value = (cell.variable, at.low), case.low
+                item = item._replace(guard=item.guard[1:])
+        cells[key] = cell if key else None
+        groups.setdefault(key, defaultdict(list))[value].append(item)
+    return [(cells[key], cases) for key, cases in groups.items()]
+
+
+class _Rules:
+    """Writes one function. Choices are backtracked, so code grows with their sum, not product."""
+
+    def __init__(self, layout: Layout, tables: list[Array], positions: dict[Position, int]) -> None:
+        self.code = Emitter(layout, tables)
+        self.words, self.positions = layout.words, positions
+        self.count = self.code.slot()
+
+    def function(self, name: str, rules: Sequence[_Pending]) -> str:
+        self.code.store(0, self.count)
+        self._dispatch(rules, _SWITCH_DEPTH)
+        self.code.lines.append(f"ret i64 {self.code.load(self.count)}")
+        return self.code.function(name, "internal")
+
+    def _dispatch(self, rules: Sequence[_Pending], depth: int) -> None:
+        """Branches once on each process's location, in place of a test for each of its rules."""
+        code = self.code
+        for cell, cases in _by_location(rules) if depth else [(None, {0: list(rules)})]:
+            if cell is None:
+                for item in cases[0]:
+                    self._rule(item)
+                continue
+            blocks, done = {value: code.name() for value in cases}, code.name()
+            code.switch(code.value(cell), blocks, done)
+            for value, group in cases.items():
+                code.start(blocks[value])
+                self._dispatch(group, depth - 1 if len(group) > 1 else 0)
+                code.jump(done)
+            code.start(done)
+
+    def _rule(self, item: _Pending) -> None:
+        code, done = self.code, self.code.name()
+        resume, chosen = done, {}
+        for number, part in enumerate(item.rule.parts):
+            if _plain(part):
+                code.require(part[0].guard if number else ex.all_of(item.guard), done)
+            else:
+                chosen[number] = code.slot()
+                resume = self._choose(part, chosen[number], none=done, exhausted=resume)
+        event = self._event(item.rule, resume)
+        count = code.load(self.count)
+        code.leave_if(code.let(f"icmp eq i64 {count}, %room"), "full")
+        row = code.word("%out", code.let(f"mul i64 {count}, {self.words + 1}"))
+        self._copy_state(row)
+        for number, part in enumerate(item.rule.parts):
+            self._fire_one_of(part, chosen.get(number), row)
+        code.store(code.let(f"or i64 {event}, {item.number << 32}"), code.word(row, self.words))
+        code.store(code.let(f"add i64 {count}, 1"), self.count)
+        self._mark(event)
+        code.jump(resume)
+        code.start(done)
+
+    def _choose(self, part: tuple[Command, ...], chosen: str, none: str, exhausted: str) -> str:
+        """Goes on once for each enabled command. Returns the block that tries the next one."""
+        code, found, resumes = self.code, self.code.name(), {}
+        code.store(-1, chosen)
+        for number, command in enumerate(part):
+            resumes[number] = following = code.name()
+            if command.loop:
+                resumes[number], counter = code.name(), code.counter(command.loop.counter)
+                code.store(code.let(f"sub i64 {code.value(command.loop.start)}, 1"), counter)
+                code.jump(resumes[number])
+                code.start(resumes[number])
+                code.store(value := code.let(f"add i64 {code.load(counter)}, 1"), counter)
+                stop = code.value(command.loop.stop)
+                code.leave_if(code.let(f"icmp sge i64 {value}, {stop}"), following)
+            code.require(command.guard, resumes[number])
+            code.store(number, chosen)
+            code.jump(found)
+            code.start(following)
+        # Parts are independent: if this one offers nothing, no other choice before it helps.
+        code.switch(code.load(chosen), {-1: none}, exhausted)
+        code.start(resume := code.name())
+        code.switch(code.load(chosen), resumes, "error")
+        code.start(found)
+        return resume
+
+    def _event(self, rule: Rule, skip: str) -> str:
+        code = self.code
+        choice = code.value(rule.choice)
+        if len(rule.events) == 1:
+            event = str(rule.events[0])
+        else:
+            event = code.entry(np.array(rule.events, np.int32), choice)
+        if NO_EVENT in rule.events:
+            code.leave_if(code.let(f"icmp eq i64 {event}, {NO_EVENT}"), skip)
+        return event
+
+    def _copy_state(self, row: str) -> None:
+        code = self.code
+        if self.words > 2:
+            arguments = f"ptr align 8 {row}, ptr align 8 %state, i64 {8 * self.words}, i1 0"
+            code.lines.append(f"call void @llvm.memcpy.p0.p0.i64({arguments})")
+        else:
+            for word in range(self.words):
+                code.store(code.load(code.word("%state", word)), code.word(row, word))
+
+    def _fire_one_of(self, part: tuple[Command, ...], chosen: str | None, row: str) -> None:
+        if chosen is None or len(part) == 1:
+            return self._fire(part[0], row)
+        code = self.code
+        blocks, done = {number: code.name() for number in range(len(part))}, code.name()
+        code.switch(code.load(chosen), blocks, "error")
+        for number, command in enumerate(part):
+            code.start(blocks[number])
+            self._fire(command, row)
+            code.jump(done)
+        code.start(done)
+
+    def _fire(self, command: Command, row: str) -> None:
+        code = self.code
+        code.row = row if command.sequential else "%state"
+        for target, value in command.updates:
+            code.write(target, value, row)
+        code.row = "%state"
+        for check in command.checks:
+            code.value(check)
+        for position in command.positions:
+            number = self.positions.setdefault(position, len(self.positions))
+            self._mark(len(code.layout.program.events) + number)
+
+    def _mark(self, index: str | int) -> None:
+        flag = self.code.let(f"getelementptr i8, ptr %fired, i64 {index}")
+        self.code.lines.append(f"store i8 1, ptr {flag}")

@@ -1,0 +1,187 @@
+"""A question about a program, compiled: its initial states, its successors and its runs."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import Array, Graph
+from kripke2ffa.engine import successors
+from kripke2ffa.engine.codegen import condition_module, successor_module
+from kripke2ffa.engine.emitter import ERROR, FULL
+from kripke2ffa.engine.layout import Layout
+from kripke2ffa.engine.native import Native
+from kripke2ffa.engine.successors import FINDING, FLANK, ROWS, Buffers, Observer, Stepper
+from kripke2ffa.errors import Position
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model import interpreter
+from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.program import Program
+from kripke2ffa.model.runs import ModelError, Run
+
+_ROWS = 1024
+_NO_EDGES = Graph.of(1, [], [], [])
+_NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
+
+
+@dataclass(frozen=True)
+class Query:
+    """Search for a state that satisfies `goal`, a deadlock, or a step that the observer flanks."""
+
+    program: Program
+    goal: Expr = ex.FALSE
+    deadlock: bool = False
+    observer: Observer | None = None
+
+
+class Finding(NamedTuple):
+    """One of `successors.FINDINGS`, in a packed state `depth` steps from the start."""
+
+    kind: int
+    state: Array
+    depth: int
+
+
+class Fired(NamedTuple):
+    """The events that happened in a search, and the places of the commands that took part."""
+
+    events: frozenset[int]
+    positions: frozenset[Position]
+
+
+class Link(NamedTuple):
+    """A packed state, and the last word of the row that it produced."""
+
+    state: Array
+    tag: int
+
+
+class Machine:
+    def __init__(self, query: Query) -> None:
+        self.query, self.program = query, query.program
+        observer = query.observer or _NO_OBSERVER
+        bits = (observer.graph.states - 1).bit_length()
+        self.layout = Layout(query.program, bits)
+        self.native = Native(successor_module(self.layout, query.goal), optimised=False)
+        place, observed = int(self.layout.places[-1]), query.observer is not None
+        self.stepper = Stepper(
+            self.native.address, query.deadlock, observed, observer, place, (1 << bits) - 1
+        )
+        self._spent = 0.0
+        self.out = self.buffers()
+
+    def spent(self, seconds: float) -> None:
+        """Optimises the code once running it has cost a fair share of what that would."""
+        self._spent += seconds
+        if not self.native.optimised and 4 * self._spent > self.native.seconds_to_optimise:
+            self.native = Native(self.native.module, optimised=True)
+            self.stepper = self.stepper._replace(address=self.native.address)
+
+    def buffers(self, rows: int = _ROWS) -> Buffers:
+        fired = np.zeros(len(self.program.events) + len(self.native.module.positions) + 64, np.bool_)
+        return self.resized(Buffers(fired, fired, fired, np.zeros(16, np.int64)), rows)
+
+    def resized(self, out: Buffers, rows: int) -> Buffers:
+        budget.current().reserve(8 * (rows - _ROWS) * (self.layout.words + 2))
+        shape = (rows, self.layout.words + 1)
+        return out._replace(rows=np.empty(shape, np.int64), parents=np.empty(rows, np.int64))
+
+    def fired(self, buffers: Iterable[Buffers]) -> Fired:
+        flags, events = np.any([out.fired for out in buffers], axis=0), len(self.program.events)
+        positions = (self.native.module.positions[i] for i in np.flatnonzero(flags[events:]))
+        return Fired(frozenset(np.flatnonzero(flags[:events]).tolist()), frozenset(positions))
+
+    def initial_states(self) -> Iterator[Array]:
+        constraint = self.program.constraint
+        test = None if constraint is ex.TRUE else compiled_condition(self.layout, constraint)
+        for states in self.layout.candidates(self.stepper.observer.initial):
+            budget.current().checkpoint()
+            yield states[test(states)] if test else states
+
+    def expansions(self, states: Array) -> Iterator[tuple[Array, Array, int]]:
+        """Batches of successor rows with their parents, each valid until the next.
+
+        The third item is 0, or the finding in the last of the parents, which has no rows.
+        """
+        while len(states):
+            budget.current().checkpoint()
+            done = successors.expand_batch(self.stepper, states, self.out)
+            count, finding = int(self.out.tally[ROWS]), int(self.out.tally[FINDING])
+            if finding == FULL and done == 0:
+                self.out = self.resized(self.out, 4 * len(self.out.rows))
+                continue
+            finding = 0 if finding == FULL else finding
+            done += finding != 0
+            yield self.out.rows[:count], states[:done], finding
+            states = states[done:]
+
+    def link_to(self, target: Array, states: Array) -> Link | None:
+        """A step from one of these states to the target."""
+        for rows, parents, _ in self.expansions(states):
+            hits = np.flatnonzero(rows[:, 0] == target[0])
+            hits = hits[(rows[hits, :-1] == target).all(axis=1)]
+            if len(hits):
+                return Link(parents[self.out.parents[hits[0]]].copy(), int(rows[hits[0], -1]))
+        return None
+
+    def run_to(self, finding: Finding, link_to: Callable[[Array, int], Link]) -> Run:
+        """The run that leads to a finding. `link_to(state, depth)` gives a step from that depth.
+
+        A model error is raised, with its run.
+        """
+        states, tags = [finding.state], []
+        for depth in reversed(range(finding.depth)):
+            link = link_to(states[-1], depth)
+            states.append(link.state)
+            tags.append(link.tag)
+        states.reverse()
+        tags.reverse()
+        if finding.kind == FLANK:
+            next(self.expansions(finding.state[None].copy()))
+            states.append(self.out.rows[0, :-1])
+            tags.append(int(self.out.rows[0, -1]))
+        run = replay(self.layout, states, tags)
+        if finding.kind == ERROR:
+            raise explain(self.layout, finding.state, self.query.goal, run)
+        return run
+
+
+def compiled_condition(layout: Layout, condition: Expr) -> Callable[[Array], Array]:
+    """A function from packed states to the condition's value in each."""
+    native = Native(condition_module(layout, condition), optimised=False)
+
+    def test(states: Array) -> Array:
+        values = np.empty(len(states), np.int8)
+        successors.evaluate(native.address, states, values)
+        if (values == ERROR).any():
+            raise explain(layout, states[np.argmax(values == ERROR)], condition, None)
+        return values.view(np.bool_)
+
+    return test
+
+
+def replay(layout: Layout, packed: list[Array], tags: list[int]) -> Run:
+    """Has the interpreter confirm and describe each step that compiled code took."""
+    program, active = layout.program, budget.current()
+    states = [layout.unpack(row) for row in packed]
+    steps = []
+    for source, target, tag in zip(states, states[1:], tags, strict=False):
+        active.checkpoint()
+        rule, event = divmod(tag, 1 << 32)
+        steps.append(interpreter.confirm(program, source, event, target, [program.rules[rule]]))
+    return Run(program.values(states[0]), tuple(steps))
+
+
+def explain(layout: Layout, packed: Array, condition: Expr, run: Run | None) -> ModelError:
+    """The error that compiled code met in a state."""
+    state = layout.unpack(packed)
+    try:
+        interpreter.evaluate(layout.program, condition, state)
+        for _ in interpreter.moves(layout.program, state):
+            budget.current().checkpoint()
+    except ModelError as error:
+        error.run = run
+        return error
+    raise AssertionError("compiled code found a model error that the interpreter does not")

@@ -1,0 +1,173 @@
+"""The set of visited states, numbered in order of arrival.
+
+A state of one word is its own key. A wider one is compressed without loss as a binary tree: each
+word, and each pair of subtrees, is stored once in `parts` and named by its 32-bit number. The key
+is the pair at the root. Most states share both halves with others, and so cost only that key.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kripke2ffa import budget
+from kripke2ffa.engine.table import (
+    BATCH,
+    Table,
+    empty_table,
+    grown,
+    has_room,
+    intern,
+    without_slots,
+)
+from kripke2ffa.jit import Array, helper, inline, kernel
+
+CHUNK = 64
+"""How many states are unpacked at a time."""
+
+
+class Tables(NamedTuple):
+    """Tree nodes below `words` are leaves. Node `words + i` has `children[i]`; the root is last."""
+
+    roots: Table
+    parts: Table
+    children: Array
+    words: int
+
+
+class Scratch(NamedTuple):
+    """One thread's working arrays. The `parent_` ones describe the chunk last unpacked."""
+
+    states: Array
+    parent_keys: Array
+    parent_numbers: Array
+    numbers: Array
+    changed: Array
+    table: Array
+
+
+class Store:
+    def __init__(self, words: int) -> None:
+        children: list[tuple[int, int]] = []
+
+        def subtree(first: int, last: int) -> int:
+            if last - first == 1:
+                return first
+            middle = (first + last) // 2
+            children.append((subtree(first, middle), subtree(middle, last)))
+            return words + len(children) - 1
+
+        subtree(0, words)
+        shape = np.array(children, np.int64).reshape(-1, 2)
+        self.tables = Tables(empty_table(), empty_table(), shape, words)
+        self._scratch = self.scratch()
+
+    def __len__(self) -> int:
+        return self.tables.roots.size
+
+    def scratch(self) -> Scratch:
+        words = self.tables.words
+        shapes = [(CHUNK, words), *[(2 * words - 1, n) for n in (CHUNK, CHUNK, BATCH)]]
+        return Scratch(*(np.zeros(shape, np.int64) for shape in [*shapes, (3, BATCH), (4, BATCH)]))
+
+    def reserve(self, states: int) -> None:
+        """Makes room for this many more states."""
+        self._reserve("roots", states)
+        self._reserve("parts", states * 2 * len(self.tables.children))
+
+    def _reserve(self, which: str, more: int) -> None:
+        table: Table = getattr(self.tables, which)
+        if table.size + more > table.capacity:
+            table = without_slots(table)
+            self.tables = self.tables._replace(**{which: table})  # type: ignore[arg-type]
+            table = grown(table, table.size + more, budget.current())
+            self.tables = self.tables._replace(**{which: table})  # type: ignore[arg-type]
+
+    def add(self, states: Array) -> None:
+        done = 0
+        while done < len(states):
+            self.reserve(BATCH)
+            done += _add(self.tables, self._scratch, states[done:])
+
+    def states(self, first: int, last: int) -> Array:
+        states = np.empty((last - first, self.tables.words), np.int64)
+        _read(self.tables, self._scratch, first, states)
+        return states
+
+    def close(self) -> None:
+        """Frees what only adding needs."""
+        roots, parts = without_slots(self.tables.roots), without_slots(self.tables.parts)
+        self.tables = self.tables._replace(roots=roots, parts=parts)
+
+
+@inline
+def can_take(tables: Tables, states: int) -> bool:
+    parts = states * 2 * len(tables.children)
+    return has_room(tables.roots, states) and has_room(tables.parts, parts)
+
+
+@helper
+def unpack(tables: Tables, scratch: Scratch, first: int, count: int) -> None:
+    """Puts up to `CHUNK` states, from number `first` on, in `scratch.states`."""
+    keys, numbers, root = scratch.parent_keys, scratch.parent_numbers, 2 * tables.words - 2
+    for node in range(root, -1, -1):
+        for i in range(count):
+            key = tables.roots.keys[first + i] if node == root else tables.parts.keys[numbers[node, i]]
+            keys[node, i] = key
+            if node < tables.words:
+                scratch.states[i, node] = key
+            else:
+                numbers[tables.children[node - tables.words, 0], i] = key >> 32 & 0xFFFFFFFF
+                numbers[tables.children[node - tables.words, 1], i] = key & 0xFFFFFFFF
+
+
+@helper
+def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> None:
+    """Adds up to `BATCH` states, and leaves their numbers in `scratch.numbers[-1]`.
+
+    `parents`, unless empty, gives each one's predecessor in the chunk last unpacked. Subtrees
+    that the step did not change then need no look-up.
+    """
+    numbers, root = scratch.numbers, 2 * tables.words - 2
+    which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
+    for node in range(root + 1):
+        if node < tables.words:
+            for i in range(len(rows)):
+                keys[i] = rows[i, node]
+        else:
+            left = numbers[tables.children[node - tables.words, 0]]
+            right = numbers[tables.children[node - tables.words, 1]]
+            for i in range(len(rows)):
+                keys[i] = left[i] << 32 | right[i]
+        own = numbers[node]
+        if node == root or len(parents) == 0:
+            intern(tables.roots if node == root else tables.parts, keys, own, len(rows), scratch.table)
+            continue
+        old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
+        count = 0
+        for i in range(len(rows)):
+            key, parent = keys[i], np.uint64(parents[i])
+            own[i], which[np.uint64(count)], keys[np.uint64(count)] = old_numbers[parent], i, key
+            count += key != old_keys[parent]
+        intern(tables.parts, keys, found, count, scratch.table)
+        for i in range(count):
+            own[np.uint64(which[i])] = found[i]
+
+
+@kernel
+def _add(tables: Tables, scratch: Scratch, states: Array) -> int:
+    """Adds states until the tables are full, and says how many."""
+    done = 0
+    while done < len(states) and can_take(tables, BATCH):
+        insert(tables, scratch, states[done : done + BATCH], scratch.changed[0][:0])
+        done += BATCH
+    return min(done, len(states))
+
+
+@kernel
+def _read(tables: Tables, scratch: Scratch, first: int, states: Array) -> None:
+    for start in range(0, len(states), CHUNK):
+        count = min(CHUNK, len(states) - start)
+        unpack(tables, scratch, first + start, count)
+        for i in range(count):
+            for word in range(tables.words):
+                states[start + i, word] = scratch.states[i, word]

@@ -1,0 +1,152 @@
+"""From a system to what checks run on: a program, an automaton, or FFAs."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+
+from kripke2ffa import budget
+from kripke2ffa.automata import flanking, witnesses
+from kripke2ffa.automata.automaton import TAU, Automaton, merged
+from kripke2ffa.automata.ffa import FFA, parallel
+from kripke2ffa.automata.product import UNLIMITED
+from kripke2ffa.engine.kripke import Kripke
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.program import Program, flatten
+from kripke2ffa.model.runs import ModelError
+from kripke2ffa.model.systems import (
+    Component,
+    Derived,
+    Parallel,
+    Relabel,
+    System,
+    components,
+    stored,
+)
+
+PART_STATES = 1 << 20
+"""The most states that a part of a system may have, to be worth exploring alone."""
+
+_SMALL_PRODUCT = 1 << 16
+
+
+def program_of(system: System) -> Program:
+    """A union or quotient runs as its minimal DFA, so its states do not depend on any method."""
+    return flatten(_runnable(system, minimal=True))
+
+
+def trace_program_of(system: System) -> Program:
+    """A program for questions about traces alone."""
+    return flatten(_runnable(system, minimal=False))
+
+
+def _runnable(system: System, *, minimal: bool) -> System:
+    if isinstance(system, Relabel):
+        return replace(system, inner=_runnable(system.inner, minimal=minimal))
+    if isinstance(system, Parallel):
+        return replace(system, parts=tuple(_runnable(p, minimal=minimal) for p in system.parts))
+    if isinstance(system, Component):
+        return system
+    automaton = ffa_of(system).automaton
+    dfa = flanking.minimal_dfa(automaton, UNLIMITED) if minimal else None
+    return stored(dfa or automaton, "union" if system.operator == "+" else "quotient")
+
+
+def together(systems: Sequence[System]) -> System:
+    """`||` of systems from anywhere. If they share an instance, they are made automata first."""
+    seen = [component for system in systems for component in components(system)]
+    if len(set(seen)) < len(seen):
+        automata = [replace(automaton_of(s), uncontrollable=s.uncontrollable) for s in systems]
+        systems = [stored(automaton, f"part{n}") for n, automaton in enumerate(automata, 1)]
+    return systems[0] if len(systems) == 1 else Parallel(tuple(systems))
+
+
+def automaton_of(system: System) -> Automaton:
+    """An automaton with the system's traces. A stored one is not explored again."""
+    if isinstance(system, Component) and system.automaton:
+        return system.automaton
+    if isinstance(system, Relabel) and isinstance(system.inner, Component) and system.inner.automaton:
+        return _relabelled(system.inner.automaton, system)
+    if isinstance(system, Derived):
+        return ffa_of(system).automaton
+    return Kripke(trace_program_of(system)).automaton
+
+
+def _relabelled(automaton: Automaton, system: Relabel) -> Automaton:
+    numbers: dict[str | None, int] = {action: n for n, action in enumerate(system.alphabet)}
+    images = [numbers.get(system.mapping.get(a, a), TAU) for a in automaton.alphabet]
+    return automaton.relabelled(system.alphabet, images)
+
+
+def ffa_of(system: System) -> FFA:
+    if isinstance(system, Derived):
+        left, right = map(ffa_of, system.parts)
+        ffa = left | right if system.operator == "+" else left / right
+    elif (parts := _factors(system)) and any(part.method != "deterministic" for part in parts):
+        ffa = reduce(parallel, _connected_order(parts)).over(system.alphabet)
+    else:  # a composition of deterministic parts is deterministic, and best explored whole
+        ffa = flanked(automaton_of(system))
+    budget.current().check_states(ffa.states)
+    return replace(ffa, trusted=ffa.trusted or trusts_flanks(system))
+
+
+def flanked(automaton: Automaton, demand: flanking.Demand | None = None) -> FFA:
+    """Uses the flanks that came with the automaton, if it has any."""
+    if (claim := automaton.claim) is None:
+        return flanking.flanked(automaton, demand)
+    if not (claim.proof or claim.trusted) and (witness := witnesses.invalid(automaton, claim)):
+        hint = "remove the `flanks` or `unflanked` key, and they will be derived"
+        raise InputError(f"the file's flanks do not satisfy F*: {witness}", hint=hint)
+    return witnesses.as_claimed(automaton, claim)
+
+
+def trusts_flanks(system: System) -> bool:
+    if isinstance(system, Component):
+        return bool(system.automaton and system.automaton.claim and system.automaton.claim.trusted)
+    return any(map(trusts_flanks, [system.inner] if isinstance(system, Relabel) else system.parts))
+
+
+def factors(system: System) -> list[FFA] | None:
+    """FFAs whose composition has the system's traces, if it can be flanked part by part.
+
+    Small ones are multiplied out. The product of the rest is never built.
+    """
+    if not (parts := _factors(system)):
+        return None
+    groups: list[FFA] = []
+    for part in _connected_order(parts):
+        if groups and groups[-1].states * part.states <= _SMALL_PRODUCT:
+            part = replace(parallel(groups.pop(), part), method=part.method)
+        groups.append(part)
+    methods = ", ".join(dict.fromkeys(part.method for part in parts))
+    return [replace(group, method=f"component by component: {methods}") for group in groups]
+
+
+def _factors(system: System) -> list[FFA] | None:
+    """A part that is huge or goes wrong alone may be tame among the others: then there are none."""
+    parts = _parts(system)
+    if len(parts) > 1 and not any(component.shared for component in components(system)):
+        with budget.current().attempt(PART_STATES), suppress(ModelError):
+            return [ffa_of(part) for part in parts]
+    return None
+
+
+def _parts(system: System) -> list[System]:
+    """The operands of `||`, looking through injective renaming."""
+    if isinstance(system, Parallel):
+        disjoint = len(system.alphabet) == sum(len(part.alphabet) for part in system.parts)
+        if system.synchronised or disjoint:
+            return [inner for part in system.parts for inner in _parts(part)]
+    if isinstance(system, Relabel) and len(system.alphabet) == len(system.inner.alphabet):
+        return [replace(system, inner=part) for part in _parts(system.inner)]
+    return [system]
+
+
+def _connected_order(parts: list[FFA]) -> list[FFA]:
+    """Each next part shares the most with those before, which keeps partial products small."""
+    ordered, rest = parts[:1], parts[1:]
+    while rest:
+        known = set(merged(part.alphabet for part in ordered))
+        ordered.append(max(rest, key=lambda part: len(known.intersection(part.alphabet))))
+        rest.remove(ordered[-1])
+    return ordered

@@ -1,0 +1,81 @@
+"""Sends each kind of claim to its algorithm."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from kripke2ffa import budget
+from kripke2ffa.engine.search import Searcher, search
+from kripke2ffa.errors import InputError, LimitReached, suggest
+from kripke2ffa.model.document import Claim, Comparison, Condition, DeadlockFree, Model
+from kripke2ffa.model.systems import System
+from kripke2ffa.verify import refinement, states
+from kripke2ffa.verify.building import trusts_flanks
+from kripke2ffa.verify.results import Outcome, Result
+
+TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as good as they are"
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How to decide, which never changes the verdict. `order` names components to divide first."""
+
+    search: Searcher = search
+    modular: bool = False
+    order: Sequence[str] = ()
+
+
+def decide(claim: Claim, strategy: Strategy) -> Result:
+    systems = [claim.system, claim.other] if isinstance(claim, Comparison) else [claim.system]
+    return settled(lambda: _decide(claim, strategy), *systems)
+
+
+def settled(compute: Callable[[], Result], *systems: System) -> Result:
+    """Turns a limit into the verdict `unknown`, and says if flanks were taken on trust."""
+    try:
+        with budget.enforce() as active:
+            active.counts = dict
+            result = compute()
+    except LimitReached as limit:
+        return Result("unknown", limit.message, counts=limit.counts)
+    if any(map(trusts_flanks, systems)):
+        return replace(result, warnings=(TRUSTED, *result.warnings))
+    return result
+
+
+def outcomes(model: Model, only: Sequence[str], strategy: Strategy) -> Iterator[Outcome]:
+    """Runs a file's checks in order: all of them, or `only` those named."""
+    names = [check.name for check in model.checks]
+    if not names:
+        raise InputError(f"{model.name} has no checks", hint="add one, or use `verify` or `refines`")
+    for name in only:
+        if name not in names:
+            raise InputError(f"{model.name} has no check `{name}`", hint=suggest(name, names))
+    for check in model.checks:
+        if not only or check.name in only:
+            started, result = time.perf_counter(), decide(check.claim, strategy)
+            yield Outcome(check.name, result, check.expected, time.perf_counter() - started)
+
+
+def _decide(claim: Claim, strategy: Strategy) -> Result:
+    if isinstance(claim, DeadlockFree):
+        return states.deadlock_free(claim.system, strategy.search)
+    if isinstance(claim, Condition):
+        return states.condition(claim, strategy.search)
+    if isinstance(claim, Comparison):
+        include = refinement.on_the_fly(strategy.search)
+        if strategy.modular or strategy.order:
+            from kripke2ffa.verify import modular  # networkx is slow to import
+
+            include = modular.dividing(include, strategy.order)
+        if claim.relation == "equals":
+            return refinement.equals(claim.system, claim.other, include)
+        project = claim.relation == "respects"
+        return refinement.refines(claim.system, claim.other, include, project=project)
+    from kripke2ffa.verify import temporal  # most runs need none of its kernels
+
+    result = temporal.decide(claim)
+    if strategy.search is search:
+        return result
+    warning = "temporal formulas cannot be distributed, so this one was checked on this machine"
+    return replace(result, warnings=(warning, *result.warnings))

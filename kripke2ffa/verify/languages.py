@@ -1,0 +1,38 @@
+"""Claims about one automaton: universality, flankability, and the validity of stored flanks."""
+
+from kripke2ffa.automata import witnesses
+from kripke2ffa.automata.reach import reach, word_to
+from kripke2ffa.automata.witnesses import Witness
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.runs import Run
+from kripke2ffa.model.systems import Component, System
+from kripke2ffa.verify import building
+from kripke2ffa.verify.results import Result
+
+
+def universal(system: System) -> Result:
+    """An FFA with an initial state is universal iff it has no flank."""
+    ffa, word = building.ffa_of(system), []
+    if ffa.states:
+        state = reach(ffa.automaton.graph, ffa.automaton.initial).first(ffa.flank_counts() > 0)
+        if state is None:
+            return Result("holds", method=ffa.method)
+        word = [*word_to(ffa.automaton, state), ffa.flanks_of(state)[0]]
+    return Result("fails", "this word is not accepted", Run.of_word(word), ffa.method)
+
+
+def flankable(system: System) -> Result:
+    return _result(witnesses.unflankable(building.automaton_of(system)))
+
+
+def validate(system: System) -> Result:
+    automaton = system.automaton if isinstance(system, Component) else None
+    if automaton is None or automaton.claim is None:
+        raise InputError("there are no flanks to validate", hint="`translate` derives them")
+    return _result(witnesses.invalid(automaton, automaton.claim))
+
+
+def _result(witness: Witness | None) -> Result:
+    if witness is None:
+        return Result("holds")
+    return Result("fails", str(witness), Run.of_word(witness.word), action=witness.action)

@@ -1,0 +1,38 @@
+"""Claims about single states: deadlock, invariants and reachability."""
+
+from kripke2ffa.engine.machine import Query
+from kripke2ffa.engine.search import Searcher
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.document import Condition
+from kripke2ffa.model.systems import System
+from kripke2ffa.verify import vacuity
+from kripke2ffa.verify.building import program_of
+from kripke2ffa.verify.results import Result
+
+
+def count(system: System, search: Searcher) -> Result:
+    return _look_for(Query(program_of(system)), search, "", wanted=False)
+
+
+def deadlock_free(system: System, search: Searcher) -> Result:
+    query = Query(program_of(system), deadlock=True)
+    return _look_for(query, search, "this run ends in a deadlock", wanted=False)
+
+
+def condition(claim: Condition, search: Searcher) -> Result:
+    wanted = claim.quantifier == "reaches"
+    goal = claim.condition if wanted else ex.negation(claim.condition)
+    meaning = f"the condition is {'true' if wanted else 'false'} at the end of this run"
+    return _look_for(Query(program_of(claim.system), goal), search, meaning, wanted=wanted)
+
+
+def _look_for(query: Query, search: Searcher, meaning: str, *, wanted: bool) -> Result:
+    searched = search(query)
+    if searched.run:
+        return Result("holds" if wanted else "fails", meaning, searched.run, counts=searched.counts)
+    return Result(
+        "fails" if wanted else "holds",
+        "no reachable state satisfies the condition" if wanted else "",
+        counts=searched.counts,
+        warnings=vacuity.warnings(query.program, searched.fired),
+    )

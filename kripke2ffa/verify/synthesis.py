@@ -1,0 +1,39 @@
+"""Supervisory control: the most permissive way to keep a plant within a specification."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from kripke2ffa.automata import assumptions
+from kripke2ffa.automata.ffa import FFA, deterministic
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.systems import System, unobservable
+from kripke2ffa.verify import building, vacuity
+from kripke2ffa.verify.refinement import run_showing
+from kripke2ffa.verify.results import Result
+
+
+@dataclass(frozen=True)
+class Synthesis(Result):
+    """If it holds, `controller` is the closed loop, which also serves as the controller."""
+
+    controller: FFA | None = None
+
+
+def synthesize(spec: System, plant: System, uncontrollable: Collection[str]) -> Synthesis:
+    """Actions that only the specification knows are the controller's own."""
+    if unseen := sorted(unobservable(plant)):
+        cause = f"unobservable events are not supported in synthesis: {vacuity.listed(unseen)}"
+        raise InputError(cause, hint="hide them, if the specification does not mention them")
+    free = plant.uncontrollable.union(uncontrollable)
+    goal = building.ffa_of(spec)
+    found = assumptions.violations(goal, building.automaton_of(plant), goal.alphabet)
+    assert found
+    loop = assumptions.closed_loop(found, free)
+    if loop.states or not found.automaton.states:
+        controller = deterministic(replace(loop, uncontrollable=free), "synthesis")
+        notes = ("no action is uncontrollable",) * (not free)
+        return Synthesis("holds", method=goal.method, warnings=notes, controller=controller)
+    word = assumptions.unstoppable_word(found, free)
+    run = run_showing(building.trace_program_of(plant), word, plant.alphabet)
+    message = "no controller exists: the plant can break the specification by uncontrollable steps"
+    return Synthesis("fails", message, run, goal.method)

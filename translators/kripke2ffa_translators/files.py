@@ -1,0 +1,200 @@
+"""The one way in for every file, and the one way out."""
+
+import codecs
+import gzip
+import io
+import os
+import stat
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from kripke2ffa import budget, limits
+from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.errors import ENCODING_HINT, InputError, Position, Source, suggest
+from kripke2ffa.model.document import Constant, Model
+from kripke2ffa.model.systems import stored
+
+STANDARD_INPUT = "-"
+_BLOCK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """`silent` names the label of silent steps, in formats that have no mark for them."""
+
+    constants: Mapping[str, Constant] = field(default_factory=dict)
+    silent: str | None = None
+    encoding: str | None = None
+    trust_flanks: bool = False
+
+
+@dataclass
+class Input:
+    """A file being read. `load` reads another that it refers to.
+
+    Text comes out as UTF-8 with line feeds, whatever went in. Bytes that are not valid UTF-8 pass
+    through, to be ignored in a comment and refused anywhere else.
+    """
+
+    name: str
+    stream: BinaryIO
+    options: Options
+    load: Callable[[str, Position], Model]
+
+    def __post_init__(self) -> None:
+        self._blocks = self._decoded(self._unzipped())
+        self.head = b""
+        """The start of the text, for telling formats apart."""
+        while len(self.head) < 4096 and (block := next(self._blocks, None)) is not None:
+            self.head += block
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name.removesuffix(".gz")).stem
+
+    def model(self, automaton: Automaton) -> Model:
+        return Model(self.name, stored(automaton, self.stem))
+
+    def blocks(self) -> Iterator[bytes]:
+        yield self.head
+        yield from self._blocks
+
+    def source(self, cap: limits.Cap = limits.SOURCE_SIZE) -> Source:
+        text = bytearray()
+        for block in self.blocks():
+            text += block
+            cap.check(len(text), Position(self.name, 1, 1))
+        budget.current().reserve(8 * len(text))
+        return Source(self.name, text.decode(errors="surrogateescape"))
+
+    def _unzipped(self) -> Iterator[bytes]:
+        stream = io.BufferedReader(cast(io.RawIOBase, counted := _Counted(self.stream)))
+        zipped = stream.peek(2)[:2] == b"\x1f\x8b"
+        reader, total = gzip.GzipFile(fileobj=stream) if zipped else stream, 0
+        try:
+            while block := reader.read(_BLOCK):
+                budget.current().checkpoint()
+                if (total := total + len(block)) > limits.SOURCE_SIZE.most:
+                    limits.GZIP_RATIO.check(total // counted.count, Position(self.name, 1, 1))
+                yield block
+        except EOFError:
+            raise InputError(f"{self.name} is cut short: its gzip data ends early") from None
+        except (OSError, zlib.error) as error:
+            raise InputError(f"cannot read {self.name}: {error}") from None
+
+    def _decoded(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        block, held = next(blocks, b""), b""
+        encoding = _encoding(block, self.options.encoding)
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        block = block.removeprefix(codecs.BOM_UTF8)
+        while block:
+            following = next(blocks, b"")
+            try:
+                text = held + (decoder.decode(block, not following).encode() if decoder else block)
+            except UnicodeError as error:
+                cause = f"{self.name} is not valid {encoding}, or is cut short"
+                raise InputError(f"{cause}: {getattr(error, 'reason', error)}") from None
+            held = b"\r" if following and text.endswith(b"\r") else b""
+            text = text.removesuffix(held)
+            yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+            block = following
+
+
+class _Counted(io.RawIOBase):
+    def __init__(self, stream: BinaryIO) -> None:
+        self.stream, self.count = stream, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        data = self.stream.read(len(buffer))
+        buffer[: len(data)] = data
+        self.count += len(data)
+        return len(data)
+
+
+def _encoding(head: bytes, chosen: str | None) -> str | None:
+    """What to decode from, or None for UTF-8. A byte-order mark has the last word."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if chosen and not head.startswith(codecs.BOM_UTF8):
+        try:
+            b"abcd".decode(chosen, "replace")
+        except (LookupError, UnicodeError):
+            raise InputError(f"unknown encoding `{chosen}`") from None
+        return chosen
+    zeros = [byte == 0 for byte in head[:4]]
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+
+
+def checked_text(text: str, position: Position) -> str:
+    """A label or name from a file. Its code page cannot be guessed, so it must be Unicode."""
+    limits.LABEL_SIZE.check(len(text), position)
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError("this text is not UTF-8", position, ENCODING_HINT) from None
+    return text
+
+
+@contextmanager
+def opened(path: str) -> Iterator[BinaryIO]:
+    with ExitStack() as stack:
+        try:
+            stream = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(open(path, "rb"))
+        except (OSError, ValueError) as error:
+            hint = ""
+            with suppress(OSError, ValueError):
+                if isinstance(error, FileNotFoundError):
+                    hint = suggest(Path(path).name, os.listdir(Path(path).parent))
+            raise InputError(f"cannot read {path}: {_reason(error)}", hint=hint) from None
+        yield stream
+
+
+def write_whole(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
+    """Writes beside the target and then renames, so that the old file stays until the new is whole."""
+    temporary = None
+    try:
+        target = Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is not a regular file")
+        handle, temporary = tempfile.mkstemp(prefix=".kripke2ffa-", dir=target.parent)
+        with open(handle, "wb") as raw:
+            zipped = str(path).lower().endswith(".gz")
+            with gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else ExitStack() as packer:
+                for piece in pieces:
+                    budget.current().checkpoint()
+                    data = piece.encode(errors="replace") if isinstance(piece, str) else piece
+                    (packer if isinstance(packer, gzip.GzipFile) else raw).write(data)
+            raw.flush()
+            os.fsync(handle)
+        os.chmod(temporary, stat.S_IMODE(target.stat().st_mode) if target.exists() else _new_mode())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}") from None
+    finally:
+        if temporary:
+            Path(temporary).unlink(missing_ok=True)
+
+
+def _new_mode() -> int:
+    os.umask(mask := os.umask(0o077))
+    return 0o666 & ~mask
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
