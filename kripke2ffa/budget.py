@@ -23,6 +23,7 @@ from kripke2ffa.limits import deep_recursion
 
 T = TypeVar("T")
 
+COMPILING = "compiling kernels (only the first run does this)"
 _POLL_SECONDS = 0.02
 _MEMORY_SHARE = 0.85
 _MAX_THREADS = 1024

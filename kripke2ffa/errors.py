@@ -1,6 +1,7 @@
 """Places in source text, and everything that can go wrong."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -109,6 +110,10 @@ class Interrupted(KeyboardInterrupt):
 
 class ModelWarning(UserWarning):
     """Something about the input that the user should know, such as what a reader dropped."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

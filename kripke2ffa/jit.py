@@ -24,8 +24,6 @@ from kripke2ffa.intrinsics import atomic_load
 F = TypeVar("F", bound=Callable[..., Any])
 Array = NDArray[Any]
 
-COMPILING = "compiling kernels (only the first run does this)"
-
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
@@ -80,7 +78,7 @@ class _Compiler(event.Listener):  # type: ignore[misc]
             return
         active = budget.current()
         if active.limits.progress:
-            active.limits.progress(COMPILING, {})
+            active.limits.progress(budget.COMPILING, {})
         self.open.append(active.excused())
         self.open[-1].__enter__()
 

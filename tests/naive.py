@@ -43,15 +43,23 @@ class Nfa(NamedTuple):
         return bool(self.after(word))
 
     def classes(self):
-        return explore(self.start(), lambda c: (self.step(c, a) for a in self.alphabet)) - {frozenset()}
+        return explore(self.start(), lambda c: (self.step(c, a) for a in self.alphabet)) - {
+            frozenset()
+        }
 
     def hide(self, actions):
         edges = tuple((s, None if a in actions else a, t) for s, a, t in self.edges)
-        return self._replace(alphabet=tuple(a for a in self.alphabet if a not in actions), edges=edges)
+        return self._replace(
+            alphabet=tuple(a for a in self.alphabet if a not in actions), edges=edges
+        )
 
     def build(self):
         numbers = {action: number for number, action in enumerate(self.alphabet)} | {None: TAU}
-        columns = [[e[0] for e in self.edges], [numbers[e[1]] for e in self.edges], [e[2] for e in self.edges]]
+        columns = [
+            [e[0] for e in self.edges],
+            [numbers[e[1]] for e in self.edges],
+            [e[2] for e in self.edges],
+        ]
         graph = Graph.of(self.states, *columns, unique=False)
         return Automaton(self.alphabet, graph, np.array(sorted(self.initial), np.int32))
 
@@ -68,7 +76,9 @@ def nfa(edges, initial=(0,), alphabet=None):
 def of(built):
     """The twin of an Automaton, or of anything that has one."""
     built = getattr(built, "automaton", built)
-    return Nfa(built.alphabet, built.states, frozenset(built.initial.tolist()), tuple(built.edges()))
+    return Nfa(
+        built.alphabet, built.states, frozenset(built.initial.tolist()), tuple(built.edges())
+    )
 
 
 def explore(start, successors):
@@ -86,7 +96,9 @@ def random_nfa(rng: random.Random, alphabet="ab", most=5, silent=None):
     silent = rng.random() < 0.4 if silent is None else silent
     actions = [*alphabet, *[None] * silent]
     count = rng.randint(0, 2 * states + len(actions) + 2) if actions else 0
-    edges = tuple((rng.randrange(states), rng.choice(actions), rng.randrange(states)) for _ in range(count))
+    edges = tuple(
+        (rng.randrange(states), rng.choice(actions), rng.randrange(states)) for _ in range(count)
+    )
     initial = rng.sample(range(states), min(states, rng.choices([0, 1, 2], [1, 16, 4])[0]))
     return Nfa(tuple(alphabet), states, frozenset(initial), edges)
 
@@ -107,7 +119,9 @@ def agrees(automaton, start, step, alive):
         if pair[0] and alive(pair[1]):
             yield from ((automaton.step(pair[0], a), step(pair[1], a)) for a in automaton.alphabet)
 
-    return all(bool(c) == bool(alive(m)) for c, m in explore((automaton.start(), start), successors))
+    return all(
+        bool(c) == bool(alive(m)) for c, m in explore((automaton.start(), start), successors)
+    )
 
 
 def same_language(first, second):
@@ -138,7 +152,9 @@ def minimal_size(automaton):
     classes = automaton.classes()
     block = dict.fromkeys(classes, 0)
     for _ in classes:
-        keys = {c: tuple(block.get(automaton.step(c, a)) for a in automaton.alphabet) for c in classes}
+        keys = {
+            c: tuple(block.get(automaton.step(c, a)) for a in automaton.alphabet) for c in classes
+        }
         numbers = {key: number for number, key in enumerate(set(keys.values()))}
         block = {c: numbers[keys[c]] for c in classes}
     return len(set(block.values()))
@@ -153,7 +169,10 @@ def shortest_violation(impl, spec, project=False):
             return depth
         step = spec.follow if project else spec.step
         level = {
-            (t, c if a is None else step(c, a)) for q, c in level for s, a, t in impl.edges if s == q
+            (t, c if a is None else step(c, a))
+            for q, c in level
+            for s, a, t in impl.edges
+            if s == q
         } - seen
         seen |= level
         depth += 1
@@ -161,12 +180,27 @@ def shortest_violation(impl, spec, project=False):
 
 
 def parallel(first, second):
-    number = {p: n for n, p in enumerate(itertools.product(range(first.states), range(second.states)))}
+    number = {
+        p: n for n, p in enumerate(itertools.product(range(first.states), range(second.states)))
+    }
     common = set(first.alphabet) & set(second.alphabet)
-    edges = [((s, q), a, (t, q)) for s, a, t in first.edges if a not in common for q in range(second.states)]
-    edges += [((p, s), a, (p, t)) for s, a, t in second.edges if a not in common for p in range(first.states)]
+    edges = [
+        ((s, q), a, (t, q))
+        for s, a, t in first.edges
+        if a not in common
+        for q in range(second.states)
+    ]
     edges += [
-        ((s, q), a, (t, r)) for s, a, t in first.edges for q, b, r in second.edges if a == b and a in common
+        ((p, s), a, (p, t))
+        for s, a, t in second.edges
+        if a not in common
+        for p in range(first.states)
+    ]
+    edges += [
+        ((s, q), a, (t, r))
+        for s, a, t in first.edges
+        for q, b, r in second.edges
+        if a == b and a in common
     ]
     return Nfa(
         tuple(dict.fromkeys(first.alphabet + second.alphabet)),

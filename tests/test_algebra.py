@@ -2,10 +2,10 @@
 
 import random
 
-import naive
 import numpy as np
 import pytest
 
+import naive
 from kripke2ffa.automata import assumptions, flanking
 from kripke2ffa.automata.automaton import Graph
 from kripke2ffa.automata.ffa import parallel
@@ -83,4 +83,8 @@ def test_the_assumption_is_exactly_what_an_environment_must_respect():
 def test_edges_too_wide_for_one_sort_key():
     big = 2**31 - 2
     graph = Graph.of(3, [2, 0, 2, 2], [big, 5, -1, big], [big, 1, 0, big])
-    assert [np.asarray(column).tolist() for column in graph] == [[0, 1, 1, 3], [5, -1, big], [1, 0, big]]
+    assert [np.asarray(column).tolist() for column in graph] == [
+        [0, 1, 1, 3],
+        [5, -1, big],
+        [1, 0, big],
+    ]

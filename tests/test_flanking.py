@@ -3,10 +3,10 @@
 import random
 from collections import Counter
 
-import naive
 import numpy as np
 import pytest
 
+import naive
 from kripke2ffa.automata import bisimulation, flanking, witnesses
 from kripke2ffa.automata.automaton import FlankClaim
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
@@ -137,7 +137,10 @@ def test_bisimulation_finds_the_coarsest_partition():
 
 def test_strong_components_are_in_reverse_topological_order():
     for automaton in samples(200):
-        found, plain = strong_components(automaton.build().graph), automaton.hide(automaton.alphabet)
+        found, plain = (
+            strong_components(automaton.build().graph),
+            automaton.hide(automaton.alphabet),
+        )
         for p in range(plain.states):
             for q in plain.close([p]):
                 assert found[q] == found[p] if p in plain.close([q]) else found[q] < found[p]

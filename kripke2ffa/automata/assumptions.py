@@ -42,7 +42,9 @@ def weakest_assumption(
     if found is None:
         return None
     numbers = {action: number for number, action in enumerate(interface)}
-    seen = found.automaton.relabelled(interface, [numbers.get(a, TAU) for a in found.automaton.alphabet])
+    seen = found.automaton.relabelled(
+        interface, [numbers.get(a, TAU) for a in found.automaton.alphabet]
+    )
     subsets = classes(seen, effort, roles=_doomed(seen, found.broken, ()))
     dfa, size = subsets.automaton, subsets.automaton.states
     if not subsets.complete or size * len(interface) > effort:

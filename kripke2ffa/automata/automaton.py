@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kripke2ffa import budget
+from kripke2ffa.notebook import Displayed
 
 Array = NDArray[Any]
 
@@ -143,7 +144,7 @@ class FlankClaim(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Automaton:
+class Automaton(Displayed):
     """A labelled transition system, read as an automaton whose states are all final.
 
     Labels are indices into `alphabet`, or `TAU`. `initial` is sorted, int32 and without repeats.

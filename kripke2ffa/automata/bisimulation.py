@@ -68,7 +68,9 @@ def _split(stop: Array, graph: Graph, old: Array, new: _Signatures, effort: int)
             return 0, spent
         size, key = _normalise(pool[first:], last - first, old[state])
         at = slot_of(slots, hashes, key, key)
-        while slots[at] >= 0 and not _same(pool, starts[slots[at]], starts[slots[at] + 1], first, size):
+        while slots[at] >= 0 and not _same(
+            pool, starts[slots[at]], starts[slots[at] + 1], first, size
+        ):
             at = slot_of(slots, hashes, key, at + 1)
         if slots[at] < 0:
             slots[at], hashes[count], starts[count + 1] = count, key, first + size

@@ -9,10 +9,11 @@ from kripke2ffa import budget
 from kripke2ffa.automata import product
 from kripke2ffa.automata.automaton import Array, Automaton, FlankClaim, Graph, merged
 from kripke2ffa.automata.product import whole_product
+from kripke2ffa.notebook import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FFA:
+class FFA(Displayed):
     """An automaton with flanks that satisfy F*, made by `translate` or by these operators.
 
     `a & b`, `a | b` and `a <= b` are intersection, union and inclusion of traces, and `a / b` is

@@ -53,7 +53,9 @@ def _partition(keys: Array) -> Partition:
     place[items] = np.arange(len(keys))
     first[: len(bounds) - 1], last[: len(bounds) - 1] = bounds[:-1], bounds[1:]
     owner = (np.cumsum(sizes > 0) - 1)[keys]
-    return Partition(items, place, owner, first, last, marked, touched, np.array([len(bounds) - 1, 0]))
+    return Partition(
+        items, place, owner, first, last, marked, touched, np.array([len(bounds) - 1, 0])
+    )
 
 
 @inline
@@ -88,7 +90,12 @@ def _split(sets: Partition) -> None:
 
 @kernel
 def _refine(
-    stop: Array, blocks: Partition, groups: Partition, sources: Array, offsets: Array, incoming: Array
+    stop: Array,
+    blocks: Partition,
+    groups: Partition,
+    sources: Array,
+    offsets: Array,
+    incoming: Array,
 ) -> None:
     block, group = 1, 0
     while group < groups.counts[SETS] and not stopped(stop):

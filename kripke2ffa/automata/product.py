@@ -94,7 +94,9 @@ def product(
             slots = hash_index(pairs, int(tally[PAIRS]))
         edges = grown(edges, tally[EDGES] + tally[WANTED])
         open_ = grown(open_, tally[OPENED] + tally[WANTED])
-        active.run(_explore, rules, *sides, len(alphabet), _Output(pairs, slots, edges, open_, tally))
+        active.run(
+            _explore, rules, *sides, len(alphabet), _Output(pairs, slots, edges, open_, tally)
+        )
     count = int(tally[PAIRS])
     if effort == UNLIMITED:
         active.check_states(count)

@@ -56,7 +56,13 @@ def uncertified(automaton: Automaton, pairs: Product, unflanked: Graph, effort: 
 
 @kernel
 def _shrink(
-    stop: Array, graph: Graph, companions: Graph, good: Array, every: Array, some: Array, effort: int
+    stop: Array,
+    graph: Graph,
+    companions: Graph,
+    good: Array,
+    every: Array,
+    some: Array,
+    effort: int,
 ) -> int:
     """Keeps q good if, for each label, some successor of q is, or all those of its companions are."""
     changed = True
@@ -92,7 +98,9 @@ def first_gap(found: Classes, unflanked: Graph) -> tuple[int, int] | None:
 def _first_gap(stop: Array, members: Graph, unflanked: Graph) -> tuple[int, int]:
     for number in range(len(members.offsets) - 1):
         states = members.targets[members.offsets[number] : members.offsets[number + 1]]
-        for label in unflanked.labels[unflanked.offsets[states[0]] : unflanked.offsets[states[0] + 1]]:
+        for label in unflanked.labels[
+            unflanked.offsets[states[0]] : unflanked.offsets[states[0] + 1]
+        ]:
             for state in states:
                 first, last = edges_labelled(unflanked, np.int64(state), np.int64(label))
                 if first == last:

@@ -47,7 +47,13 @@ def reach(graph: Graph, starts: Array, within: Array | None = None) -> Reach:
 
 @kernel
 def _reach(
-    stop: Array, offsets: Array, targets: Array, starts: Array, within: Array, order: Array, via: Array
+    stop: Array,
+    offsets: Array,
+    targets: Array,
+    starts: Array,
+    within: Array,
+    order: Array,
+    via: Array,
 ) -> int:
     count = done = 0
     for state in starts:
@@ -77,7 +83,9 @@ def renumbered(automaton: Automaton, numbers: Array, *, silent_loops: bool = Tru
     keep = (sources >= 0) & (silent_loops | (graph.labels >= 0) | (sources != targets))
     states = int(numbers.max(initial=-1)) + 1
     moved = Graph.of(states, sources[keep], graph.labels[keep], targets[keep])
-    return Automaton(automaton.alphabet, moved, np.unique(numbers[automaton.initial]).astype(np.int32))
+    return Automaton(
+        automaton.alphabet, moved, np.unique(numbers[automaton.initial]).astype(np.int32)
+    )
 
 
 def trimmed(automaton: Automaton) -> Automaton:

@@ -98,7 +98,9 @@ def _work(automaton: Automaton, roles: Array) -> _Work:
     states, edges, labels = automaton.states, automaton.transitions, len(automaton.alphabet)
     marks, fresh = np.zeros(states, np.int64), np.empty(states, np.int32)
     links, targets = np.empty(edges, np.int64), np.empty(edges, np.int32)
-    return _Work(roles, marks, fresh, np.empty(labels, np.int64), np.full(labels, -1), links, targets)
+    return _Work(
+        roles, marks, fresh, np.empty(labels, np.int64), np.full(labels, -1), links, targets
+    )
 
 
 def _with_room(sets: _Sets, states: int, labels: int) -> _Sets:
@@ -132,7 +134,10 @@ def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets
             tally[STAMP] += 1
             size, link, work.heads[label] = np.int64(0), work.heads[label], -1
             while link >= 0:
-                size, link = _include(work, tally[STAMP], size, work.targets[link]), work.links[link]
+                size, link = (
+                    _include(work, tally[STAMP], size, work.targets[link]),
+                    work.links[link],
+                )
             target = _number(graph, work, sets, size) if fits else _NO_ROOM
             fits = target != _NO_ROOM
             if fits and target != _EMPTY:
@@ -236,7 +241,10 @@ def without_silence(automaton: Automaton, effort: int) -> Automaton | None:
     if not automaton.silent:
         return automaton
     visible, states = automaton.graph.select(automaton.graph.labels != TAU), automaton.states
-    members, offsets = np.empty(min(effort, states**2) + states, np.int32), np.zeros(states + 1, np.int64)
+    members, offsets = (
+        np.empty(min(effort, states**2) + states, np.int32),
+        np.zeros(states + 1, np.int64),
+    )
     work = _work(automaton, np.zeros(states, np.int8))
     if not budget.current().run(_closures, automaton.graph, work, offsets, members):
         return None
@@ -252,7 +260,9 @@ def without_silence(automaton: Automaton, effort: int) -> Automaton | None:
 @kernel
 def _closures(stop: Array, graph: Graph, work: _Work, offsets: Array, members: Array) -> bool:
     for state in range(len(work.roles)):
-        size = _close(graph, work, state + 1, _include(work, state + 1, np.int64(0), np.int32(state)))
+        size = _close(
+            graph, work, state + 1, _include(work, state + 1, np.int64(0), np.int32(state))
+        )
         offsets[state + 1] = offsets[state] + size
         if offsets[state + 1] > len(members) or stopped(stop):
             return False

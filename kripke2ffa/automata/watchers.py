@@ -28,7 +28,9 @@ def watched(automaton: Automaton, unflanked: Graph, actions: Array, effort: int)
         enabling[sources[automaton.graph.labels == action]] = True
         matters = reach(backward, np.flatnonzero(enabling)).mask
         cut = classes(automaton, effort, roles=np.where(matters, KEEP, DROP))
-        pairs = cut.complete and product(FOLLOWING, (automaton, None), (cut.automaton, None), effort=effort)
+        pairs = cut.complete and product(
+            FOLLOWING, (automaton, None), (cut.automaton, None), effort=effort
+        )
         if not pairs:
             return None
         enabled = np.zeros(cut.automaton.states + 1, np.bool_)  # the last is the empty class

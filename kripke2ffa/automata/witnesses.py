@@ -27,7 +27,9 @@ class Witness(NamedTuple):
         after = f"after `{' '.join(self.word)}`" if self.word else "at the start"
         if self.unsound:
             return f"{after}, `{self.action}` is possible, yet a state reached is flanked on it"
-        return f"{after}, `{self.action}` is impossible, yet no state reached has a sound flank on it"
+        return (
+            f"{after}, `{self.action}` is impossible, yet no state reached has a sound flank on it"
+        )
 
 
 class _Conflicts(NamedTuple):
@@ -93,7 +95,11 @@ def _decide(automaton: Automaton, claimed: Graph | None) -> Witness | None:
                 word = word_to(conflicts.paths, conflicts.nodes[row])
                 return Witness(word, automaton.alphabet[conflicts.labels[row]], unsound=True)
         plain = conflicts.pairs and without_silence(automaton, effort)
-        if conflicts.pairs and plain and not len(uncertified(plain, conflicts.pairs, unflanked, effort)):
+        if (
+            conflicts.pairs
+            and plain
+            and not len(uncertified(plain, conflicts.pairs, unflanked, effort))
+        ):
             return None
         found = conflicts.subsets or classes(automaton, effort, minimal_only=True)
         if gap := first_gap(found, unflanked):
@@ -118,6 +124,9 @@ def _attempts(automaton: Automaton) -> Iterator[tuple[int, _Conflicts]]:
         elif sound := sound or pruned(automaton, effort):
             pairs, lacking = sound.pairs, sound.pairs.unflanked
             nodes = lacking.sources()
-            yield effort, _Conflicts(pairs.automaton, nodes, pairs.left[nodes], lacking.labels, pairs)
+            yield (
+                effort,
+                _Conflicts(pairs.automaton, nodes, pairs.left[nodes], lacking.labels, pairs),
+            )
         else:
             budget.current().check_states(dfa.states)

@@ -19,7 +19,10 @@ FULL, ERROR, GOAL = -1, -2, -3
 
 DECLARATIONS = "\n".join(
     [
-        *(f"declare {{i64, i1}} @llvm.s{op}.with.overflow.i64(i64, i64)" for op in ("add", "sub", "mul")),
+        *(
+            f"declare {{i64, i1}} @llvm.s{op}.with.overflow.i64(i64, i64)"
+            for op in ("add", "sub", "mul")
+        ),
         *(f"declare double @llvm.{op}.f64(double)" for op in ("floor", "ceil", "log")),
         *(f"declare double @llvm.{op}.f64(double, double)" for op in ("pow", "minimum", "maximum")),
         "declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)\n",
@@ -147,7 +150,9 @@ class Emitter:
         if node.name == "if":
             return self._choice(node)
         args = [self.value(arg) for arg in node.args]
-        return self._real(node, args) if node.real or node.args[0].real else self._integer(node, *args)
+        return (
+            self._real(node, args) if node.real or node.args[0].real else self._integer(node, *args)
+        )
 
     def write(self, target: Cell, value: Expr, row: str) -> None:
         pointer, shift = self._locate(target, row)
@@ -256,7 +261,9 @@ class Emitter:
         if node.name in _REAL:
             return self.let(f"{_REAL[node.name]} double {args[0]}, {args[1]}")
         function = _REAL_CALLS.get(node.name, node.name)
-        result = self.let(f"call double @llvm.{function}.f64({', '.join('double ' + a for a in args)})")
+        result = self.let(
+            f"call double @llvm.{function}.f64({', '.join('double ' + a for a in args)})"
+        )
         if node.real:
             return result
         for order, end in (("ult", -(2.0**63)), ("uge", 2.0**63)):

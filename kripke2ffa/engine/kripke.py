@@ -11,25 +11,29 @@ from kripke2ffa.automata.automaton import Array, Automaton, Graph, offsets_of
 from kripke2ffa.engine.machine import Query, compiled_condition, replay
 from kripke2ffa.engine.search import Search
 from kripke2ffa.model import interpreter
+from kripke2ffa.model.document import Model
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.variables import Value
+from kripke2ffa.notebook import Displayed
 
 _BATCH = 1 << 16
 
 
-class Kripke:
+class Kripke(Displayed):
     """States are numbered breadth first, so the first `initial` of them are the initial ones.
 
     `states`, `transitions`, `initial` and `deadlocks` are counts. The edges of state q are those
     from `offsets[q]` up to `offsets[q + 1]`; each has an entry in `targets`, `events` and `rules`.
+    `model` is where the program came from, if a user asked for this structure.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, model: Model | None = None) -> None:
         search = Search(Query(program), record=True)
         searched = search.finish()
         self.program, self.counts, self.fired = program, searched.counts, searched.fired
+        self.model = model
         self.states, self.transitions = self.counts["states"], self.counts["transitions"]
         self.initial, self.deadlocks = self.counts["initial"], self.counts["deadlocks"]
         self._store, self._layout = search.store, search.machine.layout

@@ -42,7 +42,10 @@ class Layout:
     def unpack(self, row: Array) -> State:
         words = row.tolist()
         return tuple(
-            [(words[at >> 6] >> (at & 63) & (1 << bits) - 1) + low for at, bits, low in self._fields]
+            [
+                (words[at >> 6] >> (at & 63) & (1 << bits) - 1) + low
+                for at, bits, low in self._fields
+            ]
         )
 
     def candidates(self, spare: Array) -> Iterator[Array]:

@@ -80,7 +80,9 @@ class Machine:
             self.stepper = self.stepper._replace(address=self.native.address)
 
     def buffers(self, rows: int = _ROWS) -> Buffers:
-        fired = np.zeros(len(self.program.events) + len(self.native.module.positions) + 64, np.bool_)
+        fired = np.zeros(
+            len(self.program.events) + len(self.native.module.positions) + 64, np.bool_
+        )
         return self.resized(Buffers(fired, fired, fired, np.zeros(16, np.int64)), rows)
 
     def resized(self, out: Buffers, rows: int) -> Buffers:

@@ -12,9 +12,8 @@ from kripke2ffa.automata.automaton import Array
 from kripke2ffa.engine import sweep
 from kripke2ffa.engine.machine import Finding, Fired, Link, Machine, Query
 from kripke2ffa.engine.store import Store
-from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS, Buffers
+from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
 from kripke2ffa.engine.sweep import DEPTH, EDGES, FOUND, KIND, NEXT, WHERE, Frontier, Worker
-from kripke2ffa.errors import Position
 from kripke2ffa.model.runs import Run
 
 STATES_PER_THREAD = 2048
@@ -123,13 +122,17 @@ class Search:
     def _sweep(self, frontier: Frontier, threads: int) -> list[int]:
         work = partial(sweep.sweep, self.budget.stop, self.machine.stepper, self.store.tables)
         started, warm = time.perf_counter(), len(self.store) > self._levels[1]
-        statuses = self.budget.run_all([partial(work, frontier, w) for w in self._workers[:threads]])
+        statuses = self.budget.run_all(
+            [partial(work, frontier, w) for w in self._workers[:threads]]
+        )
         if warm:  # the first call also loads the kernel
             self.machine.spent(time.perf_counter() - started)
         for number, status in enumerate(statuses):
             worker = self._workers[number]
             if status == sweep.NEEDS_ROWS:
-                worker = worker._replace(out=self.machine.resized(worker.out, 4 * len(worker.out.rows)))
+                worker = worker._replace(
+                    out=self.machine.resized(worker.out, 4 * len(worker.out.rows))
+                )
             self._workers[number] = self._flushed(worker) if self._record else worker
         return statuses
 
@@ -138,7 +141,11 @@ class Search:
         self.edges.append(worker.edges[: worker.own[EDGES]].T.copy())
         worker.own[EDGES] = 0
         size = max(min(8 * len(self.store), _EDGE_BLOCK), 2 * len(worker.out.rows))
-        return worker._replace(edges=np.empty((size, 4), np.int32)) if size > len(worker.edges) else worker
+        return (
+            worker._replace(edges=np.empty((size, 4), np.int32))
+            if size > len(worker.edges)
+            else worker
+        )
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()

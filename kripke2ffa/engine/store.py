@@ -111,7 +111,11 @@ def unpack(tables: Tables, scratch: Scratch, first: int, count: int) -> None:
     keys, numbers, root = scratch.parent_keys, scratch.parent_numbers, 2 * tables.words - 2
     for node in range(root, -1, -1):
         for i in range(count):
-            key = tables.roots.keys[first + i] if node == root else tables.parts.keys[numbers[node, i]]
+            key = (
+                tables.roots.keys[first + i]
+                if node == root
+                else tables.parts.keys[numbers[node, i]]
+            )
             keys[node, i] = key
             if node < tables.words:
                 scratch.states[i, node] = key
@@ -140,7 +144,9 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
                 keys[i] = left[i] << 32 | right[i]
         own = numbers[node]
         if node == root or len(parents) == 0:
-            intern(tables.roots if node == root else tables.parts, keys, own, len(rows), scratch.table)
+            intern(
+                tables.roots if node == root else tables.parts, keys, own, len(rows), scratch.table
+            )
             continue
         old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
         count = 0

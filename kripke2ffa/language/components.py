@@ -40,7 +40,9 @@ class Components:
                 variables.append(Lazy(short, scope.place(node), make))
                 scope.declare(scope.values, short, variables[-1])
             elif node.data == "prop":
-                scope.declare(scope.values, node.children[0], Definition([], node.children[1], scope))
+                scope.declare(
+                    scope.values, node.children[0], Definition([], node.children[1], scope)
+                )
         evaluate_all(scope)
         props = {
             f"{name}.{short}": self._expressions.of_kind(body, scope, BOOL).expression

@@ -143,7 +143,10 @@ class Expressions:
     def of_kind(self, node: Node, scope: Scope, kind: Domain) -> Typed:
         typed = self.typed(node, scope, kind)
         if typed.kind != kind:
-            hints = {(BOOL, INT64): "compare it, as in `x != 0`", (INT64, BOOL): "write `b ? 1 : 0`"}
+            hints = {
+                (BOOL, INT64): "compare it, as in `x != 0`",
+                (INT64, BOOL): "write `b ? 1 : 0`",
+            }
             cause = f"expected {describe(kind)}, but this is {describe(typed.kind)}"
             raise InputError(cause, scope.place(node), hints.get((kind, typed.kind), ""))
         return typed
@@ -237,7 +240,9 @@ class Expressions:
         return left, self.of_kind(second, scope, left.kind)
 
     def _quantified(self, word: Token, binders: Node, body: Node, scope: Scope) -> Typed:
-        terms = [self.of_kind(body, inner, BOOL) for inner in self.bindings(binders.children, scope)]
+        terms = [
+            self.of_kind(body, inner, BOOL) for inner in self.bindings(binders.children, scope)
+        ]
         parts = [term.expression for term in terms]
         if word == "count":
             return _from(ex.total(parts), INT64, terms)
@@ -259,7 +264,9 @@ class Expressions:
             return Typed(self._cell(found, node, scope), kind_of(found.domain), False)
         if indices:
             raise InputError(f"`{name}` is not an array", scope.place(token))
-        return found if isinstance(found, Typed) else self._expand(found, token, [], scope, expected)
+        return (
+            found if isinstance(found, Typed) else self._expand(found, token, [], scope, expected)
+        )
 
     def _unknown(
         self, name: str, at: Position, scope: Scope, expected: Domain | None
@@ -317,7 +324,9 @@ class Expressions:
         if name == "abs":
             values.append(ex.apply("-", ex.FALSE, values[0], position=at))
         pick = "min" if name == "min" else "max"
-        return _from(reduce(lambda a, b: ex.apply(pick, a, b, position=at), values), INT64, operands)
+        return _from(
+            reduce(lambda a, b: ex.apply(pick, a, b, position=at), values), INT64, operands
+        )
 
     def _expand(
         self,

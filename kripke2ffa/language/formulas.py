@@ -32,7 +32,9 @@ def parse(
         rest = text[error.loc :].split()
         found = f"`{rest[0][:20]}`" if rest else "end"
         hint = f"{logic.upper()} has ! && || -> <-> {_OPERATORS[logic]}; put conditions in braces"
-        raise InputError(f"unexpected {found} in the formula", place.at_offset(error.loc), hint) from None
+        raise InputError(
+            f"unexpected {found} in the formula", place.at_offset(error.loc), hint
+        ) from None
     return formula
 
 
@@ -51,7 +53,9 @@ def _grammar(logic: str, atoms: "_Atoms", place: Locator) -> pp.ParserElement:
                 formula = node(items.pop(), items.pop(), formula)
             return formula  # type: ignore[no-any-return]
 
-        return (operand + pp.ZeroOrMore(pp.Regex(pattern) - operand)).set_parse_action(from_the_right)
+        return (operand + pp.ZeroOrMore(pp.Regex(pattern) - operand)).set_parse_action(
+            from_the_right
+        )
 
     def prefixed(tokens: Any) -> Formula:
         mark, formula = _SPELLINGS.get(tokens[0], tokens[0]), tokens[1]

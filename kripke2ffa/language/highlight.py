@@ -21,7 +21,10 @@ class GclLexer(RegexLexer):
             (r"//[^\n]*", Comment.Single),
             (r"/\*[\s\S]*?\*/", Comment.Multiline),
             (r'"([^"\\\n]|\\.)*"', String),
-            (r"(component|system)(\s+)(\w+)", bygroups(Keyword.Declaration, Whitespace, Name.Class)),
+            (
+                r"(component|system)(\s+)(\w+)",
+                bygroups(Keyword.Declaration, Whitespace, Name.Class),
+            ),
             (words(_DECLARATIONS.split(), suffix=r"\b"), Keyword.Declaration),
             (words(_KEYWORDS.split(), suffix=r"\b"), Keyword),
             (r'deadlock\s+free\b|count(?=\s+\w+\s+in\b)|load(?=\s*")', Keyword),

@@ -54,7 +54,9 @@ class _File:
     def model(self) -> Model:
         declared = list(self.systems.declared.values())
         names = [node.children[0] for node in declared]
-        whole = {n: self.systems.whole_instance(n, ()) for n in names if not self.systems.parameters(n)}
+        whole = {
+            n: self.systems.whole_instance(n, ()) for n in names if not self.systems.parameters(n)
+        }
         checks = [self._check(node) for node in self.tree.children if node.data == "check"]
         for name in names:
             if name not in self.systems.used:
@@ -98,7 +100,7 @@ class _File:
         word, *name, claim, end = node.children
         text = " ".join(self.place.source.text[word.end_pos : end.start_pos].split())
         title = str(name[0]) if name else text
-        return Check(title, self._claim(claim), word == "check", self.place(word))
+        return Check(title, self._claim(claim), word == "check")
 
     def _claim(self, node: Node) -> Claim:
         scope, expressions = self.file.scope, self.file.expressions

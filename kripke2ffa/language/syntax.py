@@ -32,7 +32,12 @@ def _hint(found: str, expected: set[str], before: str) -> str:
         return f"write `{FOREIGN[found]}` for `{found}`"
     if previous in ("not", "if"):
         return "write `!` for `not`" if previous == "not" else "write a choice as `c ? a : b`"
-    if found == "=" and "[" in expected and "==" in expected and re.search(r"->[^;]*$", before[-400:]):
+    if (
+        found == "="
+        and "[" in expected
+        and "==" in expected
+        and re.search(r"->[^;]*$", before[-400:])
+    ):
         return "write `:=` to assign, or `==` to compare"
     for meant in _MEANT.get(found, ()):
         if meant in expected:

@@ -147,7 +147,9 @@ class Systems:
         domains = self._file.action(name, scope).parameters
         check_arity(name, domains[: len(given)], given, scope)
         pairs = zip(given, domains, strict=False)
-        return Pattern(str(name), tuple(d.show(self._expressions.constant(a, scope, d)) for a, d in pairs))
+        return Pattern(
+            str(name), tuple(d.show(self._expressions.constant(a, scope, d)) for a, d in pairs)
+        )
 
     def _rename(self, renamings: list[Node], inner: System, scope: Scope) -> Relabel:
         mapping: dict[str, str | None] = {}
@@ -155,16 +157,11 @@ class Systems:
         for old, new in (renaming.children for renaming in renamings):
             source, target = self._pattern(old, scope, inner), self._pattern(new, scope, None)
             action = None if target.exact else self._file.actions.get(target.name)
-            for text in [source.name] if source.exact else inner.alphabet:
-                if (rest := source.rest(text)) is None:
-                    continue
-                image = labels.label(target.name, target.arguments + rest)
-                if mapping.setdefault(text, image) != image:
-                    cause = f"`{text}` is renamed to both `{mapping[text]}` and `{image}`"
-                    raise InputError(cause, scope.place(old))
+            changed = labels.add_renaming(mapping, inner.alphabet, source, target, scope.place(old))
+            for text, arguments in changed.items():
                 if action:
-                    declared[image] = action.uncontrollable
-                    if not _fits(target.arguments + rest, action.parameters):
+                    declared[image := labels.label(target.name, arguments)] = action.uncontrollable
+                    if not _fits(arguments, action.parameters):
                         cause = f"`{text}` would become `{image}`, which is not a declared label"
                         raise InputError(cause, scope.place(new))
         renamed = relabel(inner, mapping)

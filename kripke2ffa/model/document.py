@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from kripke2ffa.errors import InputError, Locator, Position, suggest
+from kripke2ffa.errors import InputError, Locator, suggest
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Formula
 from kripke2ffa.model.systems import System
@@ -39,7 +39,14 @@ class Temporal:
     fair: bool = False
 
 
-Claim = Comparison | DeadlockFree | Condition | Temporal
+@dataclass(frozen=True)
+class Size:
+    """Claims only that the system can be explored, for the sake of the counts."""
+
+    system: System
+
+
+Claim = Comparison | DeadlockFree | Condition | Temporal | Size
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,7 @@ class Check:
 
     name: str
     claim: Claim
-    expected: bool
-    position: Position
+    expected: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,7 @@ class Model:
     `main` is None where a file has several components and no system. `names` lists what `find`
     can give. `constants` holds the values of those that `-D` may set. `parse_condition` reads a
     boolean expression about a system in the file's own language; None stands for `.gcl` syntax.
+    `paths` lists the files that were read.
     """
 
     name: str
@@ -68,6 +75,7 @@ class Model:
     constants: Mapping[str, Constant] = field(default_factory=dict)
     find: Callable[[str], System] | None = field(default=None, repr=False)
     parse_condition: Callable[[Locator, System], Expr] | None = field(default=None, repr=False)
+    paths: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def system(self) -> System:

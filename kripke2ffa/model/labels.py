@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from kripke2ffa.errors import InputError, Position
+
 _CALL = re.compile(r"([^\s(),|]+)\s*(?:\((.*)\))?", re.DOTALL)
 
 
@@ -62,6 +64,26 @@ class Pattern:
 
     def __str__(self) -> str:
         return label(self.name, self.arguments)
+
+
+def add_renaming(
+    mapping: dict[str, str | None],
+    alphabet: Iterable[str],
+    old: Pattern,
+    new: Pattern,
+    at: Position | None,
+) -> dict[str, tuple[str, ...]]:
+    """Renames what `old` matches. Gives the arguments of each such action's new label."""
+    arguments = {}
+    for action in [old.name] if old.exact else alphabet:
+        if (rest := old.rest(action)) is not None:
+            arguments[action] = new.arguments + rest
+            image = label(new.name, arguments[action])
+            if mapping.setdefault(action, image) != image:
+                raise InputError(
+                    f"`{action}` is renamed to both `{mapping[action]}` and `{image}`", at
+                )
+    return arguments
 
 
 def hiding(alphabet: Iterable[str], patterns: Sequence[Pattern]) -> dict[str, str | None]:

@@ -85,6 +85,11 @@ class Program:
         cells = zip(self.cells, state, strict=True)
         return {name: variable.domain.value(number) for (name, variable), number in cells}
 
+    def state(self, values: Mapping[str, object]) -> State | None:
+        """The inverse of `values`, or None if these are not this program's."""
+        numbers = [variable.domain.number(values.get(name)) for name, variable in self.cells]
+        return None if None in numbers else tuple(n for n in numbers if n is not None)
+
 
 def flatten(system: System) -> Program:
     parts = tuple(components(system))

@@ -113,7 +113,9 @@ def unobservable(system: System) -> frozenset[str]:
     if isinstance(system, Component):
         return system.automaton.unobservable if system.automaton else frozenset()
     if isinstance(system, Relabel):
-        return frozenset(a for a in unobservable(system.inner) if system.mapping.get(a, a) is not None)
+        return frozenset(
+            a for a in unobservable(system.inner) if system.mapping.get(a, a) is not None
+        )
     return frozenset().union(*map(unobservable, system.parts))
 
 

@@ -38,6 +38,12 @@ class Domain:
         """What a user calls this number."""
         return self.names[number] if self.names else bool(number) if self.boolean else number
 
+    def number(self, value: object) -> int | None:
+        """The inverse of `value`, or None for what is not in the domain."""
+        if self.names:
+            return self.names.index(value) if value in self.names else None
+        return int(value) if isinstance(value, int) and self.low <= value <= self.high else None
+
     def show(self, number: int) -> str:
         return ("false", "true")[number] if self.boolean else str(self.value(number))
 

@@ -155,7 +155,11 @@ def checked_text(text: str, position: Position) -> str:
 def opened(path: str) -> Iterator[BinaryIO]:
     with ExitStack() as stack:
         try:
-            stream = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(open(path, "rb"))
+            stream = (
+                sys.stdin.buffer
+                if path == STANDARD_INPUT
+                else stack.enter_context(open(path, "rb"))
+            )
         except (OSError, ValueError) as error:
             hint = ""
             with suppress(OSError, ValueError):

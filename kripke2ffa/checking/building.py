@@ -65,7 +65,11 @@ def automaton_of(system: System) -> Automaton:
     """An automaton with the system's traces. A stored one is not explored again."""
     if isinstance(system, Component) and system.automaton:
         return system.automaton
-    if isinstance(system, Relabel) and isinstance(system.inner, Component) and system.inner.automaton:
+    if (
+        isinstance(system, Relabel)
+        and isinstance(system.inner, Component)
+        and system.inner.automaton
+    ):
         return _relabelled(system.inner.automaton, system)
     if isinstance(system, Derived):
         return ffa_of(system).automaton

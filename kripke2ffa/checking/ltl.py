@@ -6,9 +6,9 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Array, Graph
 from kripke2ffa.automata.reach import reach, strong_components
+from kripke2ffa.checking.paths import Paths, Walk
+from kripke2ffa.checking.tableau import Letter, State, Tableau
 from kripke2ffa.model.formulas import Formula
-from kripke2ffa.verify.paths import Paths, Walk
-from kripke2ffa.verify.tableau import Letter, State, Tableau
 
 
 def counterexample(paths: Paths, formula: Formula, *, fair: bool) -> tuple[Paths, Walk] | None:

@@ -17,6 +17,10 @@ from kripke2ffa import budget
 from kripke2ffa.automata.assumptions import path_showing, violations, weakest_assumption
 from kripke2ffa.automata.automaton import Array, Automaton, Graph, merged
 from kripke2ffa.automata.ffa import FFA, deterministic
+from kripke2ffa.checking import ordering, vacuity
+from kripke2ffa.checking.building import PART_STATES
+from kripke2ffa.checking.refinement import Inclusion
+from kripke2ffa.checking.results import Division, Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Fired
 from kripke2ffa.errors import InputError, suggest
@@ -24,10 +28,6 @@ from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import Program, Rule, flatten
 from kripke2ffa.model.runs import ModelError, Run
 from kripke2ffa.model.systems import Component
-from kripke2ffa.verify import ordering, vacuity
-from kripke2ffa.verify.building import PART_STATES
-from kripke2ffa.verify.refinement import Inclusion
-from kripke2ffa.verify.results import Division, Result
 
 EFFORTS = (1 << 20, 1 << 24)
 """The steps that one division may take, in each round of trying the orders."""
@@ -48,7 +48,9 @@ def dividing(plain: Inclusion, first: Sequence[str] = ()) -> Inclusion:
         names = [component.name for component in program.components]
         for name in first:
             if name not in names:
-                raise InputError(f"the order names no component `{name}`", hint=suggest(name, names))
+                raise InputError(
+                    f"the order names no component `{name}`", hint=suggest(name, names)
+                )
         parts = _parts(program)
         obstacle = "the quotients grew past their budget"
         if isinstance(parts, str):
@@ -91,7 +93,9 @@ def _copied(graph: Graph, owner: Automaton, uses: Sequence[tuple[str | None, int
     rows = [0 if action is None else owner.numbers[action] + 1 for action, _ in uses]
     by_label = Graph.of_pairs(len(owner.alphabet) + 1, rows, np.arange(len(uses)))
     edges, copies = by_label.edges_of(graph.labels + 1)
-    return Graph.of(graph.states, graph.sources()[edges], by_label.labels[copies], graph.targets[edges])
+    return Graph.of(
+        graph.states, graph.sources()[edges], by_label.labels[copies], graph.targets[edges]
+    )
 
 
 def _decide(program: Program, parts: list[_Part], spec: FFA, first: list[int]) -> Result | None:
@@ -99,7 +103,9 @@ def _decide(program: Program, parts: list[_Part], spec: FFA, first: list[int]) -
     own = spec.automaton
     seen = [(e.action, n) for n, e in enumerate(program.events) if e.action in own.numbers]
     # Copying an action's edges and flanks to each of its events keeps F*.
-    automaton = Automaton(tuple(str(n) for _, n in seen), _copied(own.graph, own, seen), own.initial)
+    automaton = Automaton(
+        tuple(str(n) for _, n in seen), _copied(own.graph, own, seen), own.initial
+    )
     spec = FFA(automaton, _copied(spec.unflanked, own, seen), spec.method)
     names, alphabets = [p.name for p in parts], [p.automaton.alphabet for p in parts]
     orders = ordering.orders(names, alphabets, automaton, first)
@@ -182,6 +188,8 @@ def _fired(program: Program, parts: list[_Part]) -> Fired:
     """All that can fire as far as each component alone can tell."""
     blocked: set[str] = set()
     for part in parts:
-        blocked |= set(part.automaton.alphabet) - set(part.automaton.enabled(np.arange(part.kripke.states)))
+        blocked |= set(part.automaton.alphabet) - set(
+            part.automaton.enabled(np.arange(part.kripke.states))
+        )
     events = frozenset(n for n in range(len(program.events)) if str(n) not in blocked)
     return Fired(events, frozenset().union(*(part.kripke.fired.positions for part in parts)))

@@ -1,12 +1,12 @@
 """Claims in LTL and CTL."""
 
 from kripke2ffa import budget
+from kripke2ffa.checking import ctl, ltl, vacuity
+from kripke2ffa.checking.building import program_of
+from kripke2ffa.checking.paths import paths_of
+from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.document import Temporal
-from kripke2ffa.verify import ctl, ltl, vacuity
-from kripke2ffa.verify.building import program_of
-from kripke2ffa.verify.paths import paths_of
-from kripke2ffa.verify.results import Result
 
 
 def decide(claim: Temporal) -> Result:
@@ -20,7 +20,11 @@ def decide(claim: Temporal) -> Result:
         holds, (paths, walk) = found is None, found or (paths, None)
     run = paths.run(walk) if walk else None
     if not holds:
-        where = "on this run" if run and (run.steps or run.loop is not None) else "in this initial state"
+        where = (
+            "on this run"
+            if run and (run.steps or run.loop is not None)
+            else "in this initial state"
+        )
         return Result("fails", f"the formula is false {where}", run, counts=kripke.counts)
     warnings = vacuity.warnings(kripke.program, kripke.fired)
     message = "this run is a witness" if run else ""

@@ -1,13 +1,13 @@
 """Claims about single states: deadlock, invariants and reachability."""
 
+from kripke2ffa.checking import vacuity
+from kripke2ffa.checking.building import program_of
+from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import Condition
 from kripke2ffa.model.systems import System
-from kripke2ffa.verify import vacuity
-from kripke2ffa.verify.building import program_of
-from kripke2ffa.verify.results import Result
 
 
 def count(system: System, search: Searcher) -> Result:

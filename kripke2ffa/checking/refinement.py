@@ -8,6 +8,8 @@ import numpy as np
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import TAU, Automaton, Graph, chain
 from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.checking import building, vacuity
+from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher, search
@@ -17,8 +19,6 @@ from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError, Run
 from kripke2ffa.model.systems import Derived, System, relabel
-from kripke2ffa.verify import building, vacuity
-from kripke2ffa.verify.results import Result
 
 Inclusion = Callable[[Program, FFA], Result]
 """Decides whether a program respects an FFA. Its `method` adds to that of the flanks."""

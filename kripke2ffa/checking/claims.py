@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from kripke2ffa import budget
+from kripke2ffa.checking import refinement, states
+from kripke2ffa.checking.building import trusts_flanks
+from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.errors import InputError, LimitReached, suggest
-from kripke2ffa.model.document import Claim, Comparison, Condition, DeadlockFree, Model
+from kripke2ffa.model.document import Check, Claim, Comparison, Condition, DeadlockFree, Model, Size
 from kripke2ffa.model.systems import System
-from kripke2ffa.verify import refinement, states
-from kripke2ffa.verify.building import trusts_flanks
-from kripke2ffa.verify.results import Outcome, Result
 
 TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as good as they are"
 
@@ -43,21 +43,28 @@ def settled(compute: Callable[[], Result], *systems: System) -> Result:
     return result
 
 
-def outcomes(model: Model, only: Sequence[str], strategy: Strategy) -> Iterator[Outcome]:
-    """Runs a file's checks in order: all of them, or `only` those named."""
+def chosen(model: Model, only: Sequence[str]) -> list[Check]:
+    """A file's checks in order: all of them, or `only` those named."""
     names = [check.name for check in model.checks]
     if not names:
-        raise InputError(f"{model.name} has no checks", hint="add one, or use `verify` or `refines`")
+        raise InputError(
+            f"{model.name} has no checks", hint="add one, or use `verify` or `refines`"
+        )
     for name in only:
         if name not in names:
             raise InputError(f"{model.name} has no check `{name}`", hint=suggest(name, names))
-    for check in model.checks:
-        if not only or check.name in only:
-            started, result = time.perf_counter(), decide(check.claim, strategy)
-            yield Outcome(check.name, result, check.expected, time.perf_counter() - started)
+    return [check for check in model.checks if not only or check.name in only]
+
+
+def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
+    for check in checks:
+        started, result = time.perf_counter(), decide(check.claim, strategy)
+        yield Outcome(check.name, result, check.expected, time.perf_counter() - started)
 
 
 def _decide(claim: Claim, strategy: Strategy) -> Result:
+    if isinstance(claim, Size):
+        return states.count(claim.system, strategy.search)
     if isinstance(claim, DeadlockFree):
         return states.deadlock_free(claim.system, strategy.search)
     if isinstance(claim, Condition):
@@ -65,14 +72,14 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
     if isinstance(claim, Comparison):
         include = refinement.on_the_fly(strategy.search)
         if strategy.modular or strategy.order:
-            from kripke2ffa.verify import modular  # networkx is slow to import
+            from kripke2ffa.checking import modular  # networkx is slow to import
 
             include = modular.dividing(include, strategy.order)
         if claim.relation == "equals":
             return refinement.equals(claim.system, claim.other, include)
         project = claim.relation == "respects"
         return refinement.refines(claim.system, claim.other, include, project=project)
-    from kripke2ffa.verify import temporal  # most runs need none of its kernels
+    from kripke2ffa.checking import temporal  # most runs need none of its kernels
 
     result = temporal.decide(claim)
     if strategy.search is search:

@@ -1,10 +1,13 @@
 """What a check found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.document import Constant
 from kripke2ffa.model.runs import Run, Step
+from kripke2ffa.notebook import Displayed
 
 Verdict = Literal["holds", "fails", "unknown"]
 
@@ -20,7 +23,7 @@ class Division:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """The verdict on one claim. It is truthy only if the claim holds.
 
     `run` is the counterexample, or the witness of a claim such as `reaches`. After a failed
@@ -64,7 +67,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(Displayed):
     """A named claim and its result. It has `passed` if the verdict is the expected one."""
 
     name: str
@@ -75,3 +78,38 @@ class Outcome:
     @property
     def passed(self) -> bool:
         return self.result.verdict == ("holds" if self.expected else "fails")
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def overall(outcomes: Sequence[Outcome]) -> Verdict:
+    """A check that is known not to pass outweighs any that are unknown."""
+    verdicts = {outcome.result.verdict for outcome in outcomes if not outcome.passed}
+    return "holds" if not verdicts else "unknown" if verdicts == {"unknown"} else "fails"
+
+
+@dataclass(frozen=True)
+class Point:
+    """The outcomes for one combination of constants, or the error that it gave."""
+
+    constants: Mapping[str, Constant]
+    outcomes: tuple[Outcome, ...]
+    error: InputError | None = None
+
+    @property
+    def verdict(self) -> str:
+        return "error" if self.error else overall(self.outcomes)
+
+
+class Recording(NamedTuple):
+    """A saved run: its visible labels, and if they were kept, its steps with their values."""
+
+    trace: Sequence[str]
+    start: Mapping[str, object] | None = None
+    steps: Sequence[tuple[object, object]] = ()
+
+    @classmethod
+    def of(cls, run: Run) -> "Recording":
+        steps = [(step.action, step.values) for step in run.steps]
+        return cls([step.action for step in run.steps if step.visible], run.initial, steps)

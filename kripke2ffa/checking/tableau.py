@@ -83,17 +83,25 @@ class Tableau:
                     left = self._both(left, [State(itself, itself)])
                 elif operator == "R":
                     left = self._least([*left, State(itself)])
-                return self._least(left + right) if operator in ("||", "U") else self._both(left, right)
+                return (
+                    self._least(left + right)
+                    if operator in ("||", "U")
+                    else self._both(left, right)
+                )
         return [State()] if number == _TRUE else []
 
     def _both(self, left: list[State], right: list[State]) -> list[State]:
-        return self._least(State(a.owed | b.owed, a.postponed | b.postponed) for a in left for b in right)
+        return self._least(
+            State(a.owed | b.owed, a.postponed | b.postponed) for a in left for b in right
+        )
 
     def _least(self, ways: Iterable[State]) -> list[State]:
         kept: list[State] = []
         for way in ways:
             self._budget.checkpoint()
             if not any(k.owed <= way.owed and k.postponed <= way.postponed for k in kept):
-                kept = [k for k in kept if not (way.owed <= k.owed and way.postponed <= k.postponed)]
+                kept = [
+                    k for k in kept if not (way.owed <= k.owed and way.postponed <= k.postponed)
+                ]
                 kept.append(way)
         return kept

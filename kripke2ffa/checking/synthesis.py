@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 from kripke2ffa.automata import assumptions
 from kripke2ffa.automata.ffa import FFA, deterministic
+from kripke2ffa.checking import building, vacuity
+from kripke2ffa.checking.refinement import run_showing
+from kripke2ffa.checking.results import Result
 from kripke2ffa.errors import InputError
+from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import System, unobservable
-from kripke2ffa.verify import building, vacuity
-from kripke2ffa.verify.refinement import run_showing
-from kripke2ffa.verify.results import Result
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ def synthesize(spec: System, plant: System, uncontrollable: Collection[str]) -> 
         notes = ("no action is uncontrollable",) * (not free)
         return Synthesis("holds", method=goal.method, warnings=notes, controller=controller)
     word = assumptions.unstoppable_word(found, free)
-    run = run_showing(building.trace_program_of(plant), word, plant.alphabet)
+    run: Run | None = Run.of_word(word)
+    if set(word) <= set(plant.alphabet):
+        run = run_showing(building.trace_program_of(plant), word, plant.alphabet)
     message = "no controller exists: the plant can break the specification by uncontrollable steps"
     return Synthesis("fails", message, run, goal.method)

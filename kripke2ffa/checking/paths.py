@@ -48,7 +48,9 @@ class Paths:
         loop = None if walk.loop is None else min(walk.loop, len(real))
         return self.kripke.run(int(self.states[walk.start]), real, loop)
 
-    def beside(self, monitor: Graph, states: int, letters: Array, starts: Graph) -> tuple["Paths", Array]:
+    def beside(
+        self, monitor: Graph, states: int, letters: Array, starts: Graph
+    ) -> tuple["Paths", Array]:
         """The product with a monitor, and the monitor's state in each of its nodes.
 
         Edge e has letter `letters[e]`. Row `letter * states + q` of `monitor` has the successors of
@@ -59,16 +61,22 @@ class Paths:
         numbers, tally = np.zeros(states * size, np.int32), np.array([len(nodes), 0])
         numbers[nodes] = np.arange(1, len(nodes) + 1)
         out = Graph(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
-        most = int(np.diff(self.graph.offsets).max(initial=0) * np.diff(monitor.offsets).max(initial=0))
+        most = int(
+            np.diff(self.graph.offsets).max(initial=0) * np.diff(monitor.offsets).max(initial=0)
+        )
         while tally[_DONE] < tally[_NODES]:
             limits.STORED_STATES.check(int(tally[_NODES]) + most)
             nodes, used = grown(nodes, tally[_NODES] + most + 1024), out.offsets[tally[_DONE]]
             edges = (grown(column, used + most + 1024) for column in out[1:])
             out = Graph(grown(out.offsets, len(nodes) + 1), *edges)
-            active.run(_pair_up, self.graph, letters, monitor, states, most, numbers, nodes, out, tally)
+            active.run(
+                _pair_up, self.graph, letters, monitor, states, most, numbers, nodes, out, tally
+            )
             active.check_states(int(tally[_NODES]))
         count = tally[_NODES]
-        graph = Graph(out.offsets[: count + 1], *(column[: out.offsets[count]] for column in out[1:]))
+        graph = Graph(
+            out.offsets[: count + 1], *(column[: out.offsets[count]] for column in out[1:])
+        )
         monitored, own = np.divmod(nodes[:count], max(size, 1))
         return Paths(self.kripke, graph, self.states[own], len(starts.labels)), monitored
 

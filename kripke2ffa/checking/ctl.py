@@ -6,8 +6,8 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Array, Graph
 from kripke2ffa.automata.reach import reach, strong_components
+from kripke2ffa.checking.paths import Paths, Walk
 from kripke2ffa.model.formulas import Connective, Formula
-from kripke2ffa.verify.paths import Paths, Walk
 
 _TRUE = Connective("&&", ())
 
@@ -94,7 +94,9 @@ class _Labelling:
             return self.explain(formula.operands[0], not value, starts)
         if formula.operator == "&&":
             for operand in reversed(formula.operands):
-                if walk := self.explain(operand, value, starts[self.truth(operand)[starts] == value]):
+                if walk := self.explain(
+                    operand, value, starts[self.truth(operand)[starts] == value]
+                ):
                     return walk
         if formula.operator == "&&" or not value:  # no one path shows that there is none
             return None

@@ -1,0 +1,3 @@
+from kripke2ffa.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The functions of the library. `kripke2ffa` itself exports them."""

@@ -1,0 +1,64 @@
+"""The library's way in: models from files and graphs. Importing this loads no compiler."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.budget import Limits
+from kripke2ffa.errors import InputError, suggest
+from kripke2ffa.model.document import Constant, Model
+from kripke2ffa_translators.files import Options
+from kripke2ffa_translators.registry import Loader, PathLike
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def load(
+    path: PathLike,
+    constants: Mapping[str, Constant] | None = None,
+    /,
+    *,
+    silent: str | None = None,
+    encoding: str | None = None,
+    trust_flanks: bool = False,
+    limits: Limits | None = None,
+    **more: Constant,
+) -> Model:
+    """Reads a model in any readable format. `file.gcl:Name` picks a system.
+
+    Further keywords, and the mapping `constants`, override the model's constants. `silent` names
+    the silent label of an `.aut` or DOT file, and `encoding` a legacy code page. With
+    `trust_flanks`, the flanks of an `.ffa` file are used without validation.
+    """
+    options = Options({**(constants or {}), **more}, silent, encoding, trust_flanks)
+    with budget.enforce(limits):
+        return load_all([os.fspath(path)], options)[0]
+
+
+def load_all(paths: Iterable[str], options: Options) -> list[Model]:
+    """Each constant that is set must belong to at least one of the models."""
+    for name, value in options.constants.items():
+        if type(value) not in (bool, int, float):
+            raise InputError(f"the constant `{name}` must be a number or a boolean, not {value!r}")
+    models = [Loader(options).load(path) for path in paths]
+    known = [name for model in models for name in model.constants]
+    for name in options.constants.keys() - set(known):
+        hint = suggest(name, known) or f"the constants are: {', '.join(known) or 'none'}"
+        raise InputError(f"there is no constant `{name}` to set", hint=hint)
+    return models
+
+
+def from_networkx(
+    graph: "nx.DiGraph[Any]", initial: Iterable[Hashable] | None = None, *, label: str = "label"
+) -> Automaton:
+    """The edge attribute `label` is the action, or None for a silent step.
+
+    Without `initial`, the initial states are the nodes whose attribute `initial` is true.
+    """
+    from kripke2ffa_translators.graphs import from_graph  # networkx is slow to import
+
+    with budget.enforce():
+        return from_graph(graph, initial, label)

@@ -1,0 +1,113 @@
+"""The library's ways out: files, graphs, pictures and reports."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from kripke2ffa import budget
+from kripke2ffa.api.constructions import explore, translate
+from kripke2ffa.api.subjects import Subject, system_of
+from kripke2ffa.automata.assumptions import path_showing
+from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.budget import Limits
+from kripke2ffa.checking import building
+from kripke2ffa.checking.results import Outcome, Result
+from kripke2ffa.engine.kripke import Kripke
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.runs import Run
+from kripke2ffa.model.systems import Component, System, unobservable
+from kripke2ffa.report import junit, page, pictures
+from kripke2ffa_translators import files, registry
+from kripke2ffa_translators.registry import PathLike
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def save(
+    subject: Subject, path: PathLike, *, silent: str | None = None, limits: Limits | None = None
+) -> None:
+    """Writes the format that the extension names. The file appears whole or not at all."""
+    needs, options = registry.writer_for(path).writes, files.Options(silent=silent)
+    with budget.enforce(limits):
+        if needs == "program":
+            return registry.save(building.program_of(system_of(subject)), path, options)
+        automaton = _automaton_of(subject)
+        if needs == "ffa" or (needs == "visible" and automaton.silent):
+            automaton = translate(automaton).with_claim()
+        registry.save(automaton, path, options)
+
+
+def to_networkx(subject: Subject, *, limits: Limits | None = None) -> "nx.MultiDiGraph[int]":
+    """Nodes have `initial`, `name` and `props`. Edges have `label`, which is None if silent."""
+    from kripke2ffa_translators.graphs import to_graph  # networkx is slow to import
+
+    with budget.enforce(limits):
+        return to_graph(_automaton_of(subject))
+
+
+def draw(
+    subject: Subject,
+    path: PathLike,
+    *,
+    view: Literal["kripke", "ffa", "components"] | None = None,
+    around: Run | None = None,
+    nodes: int = pictures.NODES,
+    limits: Limits | None = None,
+) -> str:
+    """Writes SVG, PNG, PDF or DOT, with at most `nodes` states, near the start or a run.
+
+    The default view is the FFA for what has flanks, and else the Kripke structure. Returns
+    the caption that says what was left out, if anything was.
+    """
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in ("svg", "png", "pdf", "dot", "gv"):
+        raise InputError(f"cannot draw {path}: its extension must be .svg, .png, .pdf or .dot")
+    with budget.enforce(limits):
+        system = system_of(subject)
+        own = _stored(system)
+        if view == "components":
+            dot, cut = pictures.components(building.program_of(system), nodes)
+        elif view == "ffa" or (view is None and own and own.claim):
+            ffa, word = translate(subject), around.trace if around else None
+            if word is not None and not ffa.accepts(word):
+                raise InputError("the model has no such trace")
+            states = (
+                [] if word is None else path_showing(ffa.automaton, word, ffa.alphabet)[0].tolist()
+            )
+            dot, cut = pictures.flanked(ffa, states, nodes)
+        else:
+            dot, cut = pictures.kripke(building.program_of(system), around, nodes)
+        files.write_whole(path, [dot if kind in ("dot", "gv") else pictures.rendered(dot, kind)])
+    return cut
+
+
+def write_report(
+    results: Result | Sequence[Outcome], path: PathLike, title: str = "kripke2ffa"
+) -> None:
+    """Writes one self-contained HTML page."""
+    outcomes = [Outcome(title, results)] if isinstance(results, Result) else results
+    files.write_whole(path, [page.page(title, outcomes)])
+
+
+def write_junit(outcomes: Sequence[Outcome], path: PathLike, title: str = "kripke2ffa") -> None:
+    files.write_whole(path, [junit.document(title, outcomes)])
+
+
+def _stored(system: System) -> Automaton | None:
+    return system.automaton if isinstance(system, Component) else None
+
+
+def _automaton_of(subject: Subject) -> Automaton:
+    """The states and steps as they are, with props, and with the marks of the actions."""
+    system = system_of(subject)
+    if not isinstance(subject, Kripke) and (automaton := _stored(system)):
+        return automaton
+    kripke = subject if isinstance(subject, Kripke) else explore(subject)
+    return replace(
+        kripke.automaton,
+        props={name: kripke.satisfying(prop) for name, prop in kripke.program.props.items()},
+        uncontrollable=system.uncontrollable,
+        unobservable=unobservable(system).intersection(system.alphabet),
+    )

@@ -1,0 +1,144 @@
+"""The library's questions. Each gives a `Result`, whose verdict is `unknown` if a limit is reached.
+
+`client` is a Dask client, or a scheduler's address, on whose workers the search then runs.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from kripke2ffa import budget
+from kripke2ffa.api import subjects
+from kripke2ffa.api.subjects import Patterns, Subject, system_of
+from kripke2ffa.budget import Limits
+from kripke2ffa.checking import building, claims, languages, synthesis
+from kripke2ffa.checking.claims import Strategy, settled
+from kripke2ffa.checking.results import Outcome, Result
+from kripke2ffa.checking.synthesis import Synthesis
+from kripke2ffa.errors import InputError
+from kripke2ffa.model.document import Comparison, Model, Size
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def strategy(
+    client: "Client | str | None", modular: bool = False, order: Sequence[str] = ()
+) -> Strategy:
+    if client is None:
+        return Strategy(modular=modular, order=order)
+    from kripke2ffa.cluster import searcher  # only now is Dask imported
+
+    return Strategy(searcher(client), modular, order)
+
+
+def check(
+    model: Model,
+    only: str | Sequence[str] = (),
+    *,
+    modular: bool = False,
+    order: Sequence[str] = (),
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> list[Outcome]:
+    """Runs the checks of a `.gcl` file in order: all of them, or `only` those named."""
+    with budget.enforce(limits):
+        names = [only] if isinstance(only, str) else only
+        return list(claims.outcomes(claims.chosen(model, names), strategy(client, modular, order)))
+
+
+def count(
+    subject: Subject, *, limits: Limits | None = None, client: "Client | str | None" = None
+) -> Result:
+    """Explores without keeping the transitions. The sizes are in the result's `counts`."""
+    with budget.enforce(limits):
+        return claims.decide(Size(system_of(subject)), strategy(client))
+
+
+def refines(
+    impl: Subject,
+    spec: Subject,
+    *,
+    project: bool = False,
+    modular: bool = False,
+    order: Sequence[str] = (),
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> Result:
+    """Is every trace of `impl` one of `spec`? `project` first hides what `spec` does not know.
+
+    `modular` divides by one component at a time, beginning with those named in `order`.
+    """
+    with budget.enforce(limits):
+        claim = Comparison("respects" if project else "refines", system_of(impl), system_of(spec))
+        return claims.decide(claim, strategy(client, modular, order))
+
+
+def equivalent(
+    first: Subject,
+    second: Subject,
+    *,
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> Result:
+    """Do the two have the same traces?"""
+    with budget.enforce(limits):
+        claim = Comparison("equals", system_of(first), system_of(second))
+        return claims.decide(claim, strategy(client))
+
+
+def verify(
+    subject: Subject,
+    *,
+    deadlock: bool = False,
+    always: str | None = None,
+    reaches: str | None = None,
+    ltl: str | None = None,
+    ctl: str | None = None,
+    fair: bool = False,
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> Result:
+    """Checks one property. `deadlock` claims that there is none. `fair` is weak fairness for LTL."""
+    with budget.enforce(limits):
+        claim = subjects.claim(
+            subjects.model_of(subject), deadlock, always, reaches, ltl, ctl, fair
+        )
+        return claims.decide(claim, strategy(client))
+
+
+def universal(subject: Subject, *, limits: Limits | None = None) -> Result:
+    """Does it accept every word over its alphabet?"""
+    with budget.enforce(limits):
+        system = system_of(subject)
+        return settled(lambda: languages.universal(system), system)
+
+
+def flankable(subject: Subject, *, limits: Limits | None = None) -> Result:
+    """Can it be flanked as it stands? If not, `trace` and `action` are the witness."""
+    with budget.enforce(limits):
+        return settled(lambda: languages.flankable(system_of(subject)))
+
+
+def validate(subject: Subject, *, limits: Limits | None = None) -> Result:
+    """Do the flanks of an `.ffa` file, or of an FFA, satisfy F*?"""
+    with budget.enforce(limits):
+        return settled(lambda: languages.validate(system_of(subject)))
+
+
+def synthesize(
+    spec: Subject, *plants: Subject, uncontrollable: Patterns = (), limits: Limits | None = None
+) -> Synthesis:
+    """The most permissive closed loop, as `controller`, or a run that shows why there is none.
+
+    `uncontrollable` adds to the actions that the plants themselves declare so.
+    """
+    if not plants:
+        raise InputError("synthesis needs at least one plant")
+
+    def compute() -> Result:
+        plant = building.together([system_of(plant) for plant in plants])
+        free = subjects.matching(uncontrollable, plant.alphabet + system_of(spec).alphabet)
+        return synthesis.synthesize(system_of(spec), plant, free)
+
+    with budget.enforce(limits):
+        return Synthesis(**vars(settled(compute, system_of(spec))))

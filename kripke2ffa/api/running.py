@@ -1,0 +1,97 @@
+"""The library's simulations and parameter sweeps."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from kripke2ffa import budget
+from kripke2ffa.api import subjects
+from kripke2ffa.api.loading import load
+from kripke2ffa.api.subjects import Subject, system_of
+from kripke2ffa.budget import Limits
+from kripke2ffa.checking import building, claims, simulation, sweeps
+from kripke2ffa.checking.claims import Strategy, settled
+from kripke2ffa.checking.results import Point, Recording, Result
+from kripke2ffa.errors import InputError, Locator
+from kripke2ffa.limits import GRAPH_SIZE
+from kripke2ffa.model.document import Comparison, Constant, Model
+from kripke2ffa.model.runs import Run
+from kripke2ffa.report import data
+from kripke2ffa_translators import files
+from kripke2ffa_translators.registry import Loader, PathLike
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def simulate(
+    subject: Subject, steps: int = 20, *, seed: int = 0, limits: Limits | None = None
+) -> Result:
+    """A random run, which is the same for the same seed."""
+    with budget.enforce(limits):
+        return settled(
+            lambda: simulation.random_run(building.program_of(system_of(subject)), steps, seed)
+        )
+
+
+def replay(subject: Subject, trace: Run | Iterable[str], *, limits: Limits | None = None) -> Result:
+    """Holds if the subject can do this run, or these visible labels. `run` then has the values."""
+    recording = Recording.of(trace) if isinstance(trace, Run) else Recording(list(trace))
+    with budget.enforce(limits):
+        return settled(
+            lambda: simulation.replay(building.program_of(system_of(subject)), recording)
+        )
+
+
+def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Result]:
+    """Replays saved JSON. A run from one of the model's checks is tried on that check's system."""
+    with files.opened(path) as stream:
+        source = files.Input(path, stream, files.Options(), Loader(files.Options()).load).source(
+            GRAPH_SIZE
+        )
+    try:
+        recording, name = data.recording(json.loads(source.text), only)
+    except ValueError as error:
+        at = Locator(source).at_offset(getattr(error, "pos", 0))
+        raise InputError(f"bad JSON: {getattr(error, 'msg', error)}", at) from None
+    systems = []
+    for claim in (check.claim for check in model.checks if check.name == name):
+        systems.append(claim.system)
+        if isinstance(claim, Comparison) and claim.relation == "equals":
+            systems.append(claim.other)
+    tries = [
+        (subjects.derived(model, system), simulation.replay(building.program_of(system), recording))
+        for system in systems or [model.system]
+    ]
+    return max(tries, key=lambda tried: tried[1].holds)
+
+
+def sweep(
+    path: PathLike,
+    grid: Mapping[str, Sequence[Constant]],
+    only: Sequence[str] = (),
+    *,
+    modular: bool = False,
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> list[Point]:
+    """Runs a file's checks for each combination of constants. The limits hold for each anew.
+
+    With a Dask `client`, each combination is a task.
+    """
+    tasks = sweeps.tasks(
+        grid,
+        lambda constants: claims.chosen(load(os.fspath(path), constants), only),
+        Strategy(modular=modular),
+        limits or Limits(),
+    )
+    return list(runner(client)(tasks))
+
+
+def runner(client: "Client | str | None") -> sweeps.Runner:
+    if client is None:
+        return sweeps.run_here
+    from kripke2ffa import cluster  # only now is Dask imported
+
+    return cluster.runner(client)

@@ -1,0 +1,101 @@
+"""What the library's functions accept, and how text about it is read."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.engine.kripke import Kripke
+from kripke2ffa.errors import InputError, Locator, Source, suggest, warn
+from kripke2ffa.language.reader import plain_condition
+from kripke2ffa.model.document import Claim, Condition, DeadlockFree, Model, Temporal
+from kripke2ffa.model.labels import Pattern, hiding
+from kripke2ffa.model.systems import System, relabel, stored
+
+Subject = Model | Kripke | Automaton | FFA
+Patterns = str | Iterable[str]
+
+
+def model_of(subject: Subject) -> Model:
+    if isinstance(subject, Model):
+        return subject
+    if isinstance(subject, Kripke):
+        return subject.model or model_of(subject.automaton)
+    if isinstance(subject, FFA):
+        subject = subject.with_claim()
+    if not isinstance(subject, Automaton):
+        hint = "read a file with `load`" * isinstance(subject, str)
+        raise InputError(
+            f"expected a model, an automaton or an FFA, not {subject!r:.80}", hint=hint
+        )
+    return Model("automaton", stored(subject, "automaton"))
+
+
+def system_of(subject: Subject) -> System:
+    return model_of(subject).system
+
+
+def claim(
+    model: Model,
+    deadlock: bool,
+    always: str | None,
+    reaches: str | None,
+    ltl: str | None,
+    ctl: str | None,
+    fair: bool,
+) -> Claim:
+    """The one property that is given, read in the model's own language."""
+    texts = [text for text in (always, reaches, ltl, ctl) if text is not None]
+    if deadlock + len(texts) != 1:
+        raise InputError("give exactly one of --deadlock, --always, --reaches, --ltl and --ctl")
+    if fair and ltl is None:
+        raise InputError("--fair applies only to --ltl")
+    if deadlock:
+        return DeadlockFree(model.system)
+    parse = model.parse_condition or plain_condition
+    if ltl is None and ctl is None:
+        condition = parse(Locator(Source("<condition>", texts[0])), model.system)
+        return Condition("reaches" if always is None else "always", model.system, condition)
+    from kripke2ffa.language import formulas  # pyparsing is slow to import
+
+    logic: Literal["ltl", "ctl"] = "ctl" if ltl is None else "ltl"
+    formula = formulas.parse(logic, Locator(Source("<formula>", texts[0])), model.system, parse)
+    return Temporal(logic, model.system, formula, fair)
+
+
+def hidden(models: Sequence[Model], texts: Sequence[str]) -> list[Model]:
+    """Each model with these actions hidden. A pattern that matches nothing gets a warning."""
+    found = []
+    for text in texts:
+        try:
+            found += patterns(text, (action for model in models for action in model.alphabet))
+        except InputError as error:
+            warn(f"nothing is hidden: {error}")
+    mappings = [hiding(model.alphabet, found) for model in models]
+    return [
+        derived(m, relabel(m.system, to)) if to else m
+        for m, to in zip(models, mappings, strict=True)
+    ]
+
+
+def patterns(texts: Patterns, alphabet: Iterable[str]) -> list[Pattern]:
+    """Each must match something, since a misspelt one would silently change the question."""
+    actions = list(alphabet)
+    given = [texts] if isinstance(texts, str) else list(texts)
+    found = [Pattern.of(text) for text in given]
+    for pattern in found:
+        if not hiding(actions, [pattern]):
+            names = {Pattern.of(action).name for action in actions[:10_000]}
+            raise InputError(f"no action matches `{pattern}`", hint=suggest(str(pattern), names))
+    return found
+
+
+def matching(texts: Patterns, alphabet: Iterable[str]) -> list[str]:
+    found = patterns(texts, alphabet := list(alphabet))
+    return [action for action in alphabet if any(pattern.matches(action) for pattern in found)]
+
+
+def derived(subject: Subject, system: System) -> Model:
+    """A model of another system, whose conditions are written in the subject's language."""
+    return replace(model_of(subject), main=system, checks=(), names=(), find=None)

@@ -1,0 +1,97 @@
+"""Runs that a user steers, that chance steers, or that a file has recorded."""
+
+import random
+from collections.abc import Mapping
+
+from kripke2ffa import budget
+from kripke2ffa.checking.refinement import run_showing
+from kripke2ffa.checking.results import Recording, Result
+from kripke2ffa.errors import InputError
+from kripke2ffa.model import interpreter
+from kripke2ffa.model.interpreter import Move
+from kripke2ffa.model.program import Program, State
+from kripke2ffa.model.runs import ModelError, Run, Step
+
+_GUESSES = 100
+
+
+class Simulation:
+    def __init__(self, program: Program, start: State) -> None:
+        self.program, self.states = program, [start]
+        self.steps: list[Step] = []
+
+    @property
+    def run(self) -> Run:
+        return Run(self.program.values(self.states[0]), tuple(self.steps))
+
+    def moves(self) -> list[Move]:
+        active, moves = budget.current(), []
+        try:
+            for move in interpreter.moves(self.program, self.states[-1]):
+                active.checkpoint()
+                moves.append(move)
+        except ModelError as error:
+            error.run = self.run
+            raise
+        return moves
+
+    def take(self, move: Move) -> None:
+        self.steps.append(interpreter.describe(self.program, move))
+        self.states.append(move.target)
+
+    def undo(self) -> None:
+        del self.steps[-1], self.states[-1]
+
+
+def random_start(program: Program, chance: random.Random) -> State:
+    choices = interpreter.initial_choices(program)
+    for _ in range(_GUESSES):
+        state = tuple(chance.randrange(values.start, values.stop) for values in choices)
+        if interpreter.evaluate(program, program.constraint, state):
+            return state
+    if not (states := list(interpreter.initial_states(program))):
+        raise InputError("the model has no initial state")
+    return chance.choice(states)
+
+
+def random_run(program: Program, steps: int, seed: int) -> Result:
+    chance = random.Random(seed)
+    simulation = Simulation(program, random_start(program, chance))
+    while len(simulation.steps) < steps and (moves := simulation.moves()):
+        simulation.take(chance.choice(moves))
+    ending = ", which ends in a deadlock" * (len(simulation.steps) < steps)
+    return Result("holds", f"a random run with seed {seed}{ending}", simulation.run)
+
+
+def replay(program: Program, recording: Recording) -> Result:
+    """Follows the recorded values if they are this model's, and else the visible labels alone."""
+    if not recording.start or recording.start.keys() != {name for name, _ in program.cells}:
+        known = set(recording.trace) <= set(program.alphabet)
+        run = run_showing(program, recording.trace, program.alphabet) if known else None
+        return (
+            Result("holds", "the trace replays", run)
+            if run
+            else Result("fails", "the model has no such trace")
+        )
+    if (start := _initial_state(program, recording.start)) is None:
+        return Result("fails", "the recorded run does not begin in an initial state")
+    simulation = Simulation(program, start)
+    for number, (action, values) in enumerate(recording.steps, 1):
+        for move in simulation.moves():
+            if program.events[move.event].name == action and program.values(move.target) == values:
+                simulation.take(move)
+                break
+        else:
+            return Result(
+                "fails", f"step {number}, `{action}`, cannot be taken as recorded", simulation.run
+            )
+    return Result("holds", "the run replays", simulation.run)
+
+
+def _initial_state(program: Program, values: Mapping[str, object]) -> State | None:
+    state = program.state(values)
+    if state is None or not all(
+        map(range.__contains__, interpreter.initial_choices(program), state)
+    ):
+        return None
+    return state if interpreter.evaluate(program, program.constraint, state) else None

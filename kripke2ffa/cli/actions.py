@@ -1,0 +1,200 @@
+"""What each command does, in terms of the library."""
+
+import random
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import kripke2ffa as k
+from kripke2ffa import budget
+from kripke2ffa.api import questions, subjects
+from kripke2ffa.checking import building, claims, sweeps
+from kripke2ffa.checking.results import Result
+from kripke2ffa.cli.session import Session
+from kripke2ffa.errors import InputError, Interrupted, LimitReached
+from kripke2ffa.model.document import Check, Claim, Comparison, Model, Size
+from kripke2ffa_translators import registry
+
+_INTERRUPTED = 130
+_DEFAULT_STEPS = 20
+
+
+def perform(name: str, paths: Sequence[str], values: Mapping[str, Any]) -> int:
+    session = Session(name, paths, values)
+    with session.listening():
+        try:
+            try:
+                return session.finish(_work(session))
+            except LimitReached as limit:
+                return session.finish(Result("unknown", limit.message, counts=limit.counts))
+            except KeyboardInterrupt as interrupt:
+                reached = (
+                    interrupt if isinstance(interrupt, Interrupted) else Interrupted()
+                ).reached
+                session.finish(Result("unknown", reached.message, counts=reached.counts))
+                return _INTERRUPTED
+        except InputError as error:
+            return session.fail(error)
+
+
+def _work(session: Session) -> Result | None:
+    given = session.options
+    if given.output and session.name != "draw":
+        registry.writer_for(given.output)
+    if given.output and (given.grid or given.scheduler):
+        cause = "-o needs the whole structure in one process"
+        raise InputError(
+            f"{cause}, so it cannot be distributed with --scheduler or swept with --sweep"
+        )
+    if given.grid:
+        return _sweep(session)
+    with budget.enforce(session.limits()):
+        models = session.load()
+        if session.name in _ACTIONS and (session.name != "explore" or given.output):
+            return _ACTIONS[session.name](session, models)
+        checks = _checks(session, models)
+        strategy = questions.strategy(
+            given.scheduler, bool(given.modular), session.items(given.order)
+        )
+        if session.name != "check":
+            return claims.decide(checks[0].claim, strategy)
+        for outcome in claims.outcomes(checks, strategy):
+            session.add(outcome)
+    return None
+
+
+def _sweep(session: Session) -> None:
+    from kripke2ffa.api.running import runner
+
+    given = session.options
+    strategy = questions.strategy(None, bool(given.modular), session.items(given.order))
+    tasks = sweeps.tasks(
+        given.grid, lambda at: _checks(session, session.load(at)), strategy, session.limits()
+    )
+    for point in runner(given.scheduler)(tasks):
+        session.points.append(point)
+
+
+def _checks(session: Session, models: list[Model]) -> Sequence[Check]:
+    """The claims of a command that can be swept, or run on a cluster."""
+    given = session.options
+    if session.name == "check":
+        return claims.chosen(models[0], given.only)
+    first, *others = _hidden(session, models)
+    claim: Claim = Size(first.system)
+    if session.name == "verify":
+        claim = subjects.claim(
+            first, given.deadlock, given.always, given.reaches, given.ltl, given.ctl, given.fair
+        )
+    elif session.name == "equivalent":
+        claim = Comparison("equals", first.system, others[0].system)
+    elif session.name == "refines":
+        claim = Comparison(
+            "respects" if given.project else "refines", first.system, others[0].system
+        )
+    return [Check(session.name, claim)]
+
+
+def _hidden(session: Session, models: Sequence[Model]) -> list[Model]:
+    if not session.options.hide:
+        return list(models)
+    alphabet = [action for model in models for action in model.alphabet]
+    return subjects.hidden(models, session.items(session.options.hide, alphabet))
+
+
+def _composed(session: Session, models: list[Model], apart: int) -> list[Model]:
+    """The first models stay `apart`. The rest are composed before anything is hidden."""
+    whole = subjects.derived(models[-1], building.together([m.system for m in models[apart:]]))
+    return _hidden(session, [*models[:apart], whole])
+
+
+def _saved(session: Session, ffa: k.FFA) -> Result:
+    k.save(ffa, session.options.output, silent=session.options.silent)
+    notes = (claims.TRUSTED,) * ffa.trusted + (
+        "the result has no trace, not even the empty one",
+    ) * (not ffa.states)
+    return Result(
+        "holds",
+        f"wrote {session.options.output}",
+        method=ffa.method,
+        unflanked=len(ffa.unflanked.labels),
+        counts={"states": ffa.states, "transitions": ffa.transitions},
+        warnings=notes,
+    )
+
+
+def _explore(session: Session, models: list[Model]) -> Result:
+    (model,), output = _hidden(session, models), session.options.output
+    if registry.writer_for(output).writes == "program":
+        return _translate(session, models)
+    k.save(kripke := k.explore(model), output, silent=session.options.silent)
+    return Result("holds", f"wrote {output}", counts=kripke.counts)
+
+
+def _translate(session: Session, models: list[Model]) -> Result:
+    (model,), output = _composed(session, models, 0), session.options.output
+    if registry.writer_for(output).writes != "program":
+        return _saved(session, k.translate(model))
+    k.save(model, output)  # the commands themselves, so there is no need to explore them
+    counted = k.count(model) if session.name == "explore" else Result("holds")
+    return replace(counted, message=counted.message or f"wrote {output}")
+
+
+def _quotient(session: Session, models: list[Model]) -> Result:
+    spec, context = _composed(session, models, 1)
+    given = session.options.interface
+    interface = session.items(given, spec.alphabet + context.alphabet) if given else None
+    return _saved(session, k.quotient(spec, context, interface=interface))
+
+
+def _synthesize(session: Session, models: list[Model]) -> Result:
+    spec, plant = _composed(session, models, 1)
+    free = session.items(session.options.uncontrollable, plant.alphabet)
+    found = k.synthesize(spec, plant, uncontrollable=free)
+    return (
+        replace(_saved(session, found.controller), warnings=found.warnings)
+        if found.controller
+        else found
+    )
+
+
+def _simulate(session: Session, models: list[Model]) -> Result:
+    from kripke2ffa.api.running import replay_file
+    from kripke2ffa.cli.prompt import steer
+
+    (model,), given = _hidden(session, models), session.options
+    if given.replay:
+        return replay_file(model, given.replay, given.only)[1]
+    if given.steps is None and given.seed is None:
+        return steer(building.program_of(model.system), session.dialogue())
+    seed = random.randrange(10**6) if given.seed is None else given.seed
+    return k.simulate(model, _DEFAULT_STEPS if given.steps is None else given.steps, seed=seed)
+
+
+def _draw(session: Session, models: list[Model]) -> Result:
+    from kripke2ffa.api.running import replay_file
+
+    (model,), given, run = _hidden(session, models), session.options, None
+    if given.trace:
+        model, replayed = replay_file(model, given.trace, given.only)
+        if not replayed:
+            raise InputError(f"{given.trace} does not replay: {replayed.message}")
+        run = replayed.run
+    note = k.draw(model, given.output, view=given.view, around=run, nodes=given.nodes)
+    return Result("holds", f"wrote {given.output}", warnings=(note,) * bool(note))
+
+
+_ACTIONS: dict[str, Callable[[Session, list[Model]], Result]] = {
+    "explore": _explore,
+    "translate": _translate,
+    "compose": _translate,
+    "intersect": lambda session, models: _saved(session, k.intersect(*_hidden(session, models))),
+    "union": lambda session, models: _saved(session, k.union(*_hidden(session, models))),
+    "quotient": _quotient,
+    "synthesize": _synthesize,
+    "universal": lambda session, models: k.universal(*_hidden(session, models)),
+    "flankable": lambda session, models: k.flankable(*_hidden(session, models)),
+    "validate": lambda _, models: k.validate(*models),
+    "simulate": _simulate,
+    "draw": _draw,
+}

@@ -1,0 +1,72 @@
+"""Steps through a model at a prompt."""
+
+import itertools
+import random
+import sys
+from collections.abc import Sequence
+
+from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.simulation import Simulation
+from kripke2ffa.errors import InputError
+from kripke2ffa.model import interpreter
+from kripke2ffa.model.program import Program, State
+from kripke2ffa.model.runs import Run
+from kripke2ffa.report import text
+
+_HELP = "Enter a number or an action; u to undo, r for a random step, s for the state, q to quit."
+_MOST_CHOICES = 100
+
+
+def steer(program: Program, out: text.Printer) -> Result:
+    out.line(_HELP)
+    simulation = Simulation(program, _start(program, out))
+    out.line(f"start: {text.assignments(simulation.run.initial)}")
+    while True:
+        moves = simulation.moves()
+        steps = [interpreter.describe(program, move) for move in moves[:_MOST_CHOICES]]
+        now = program.values(simulation.states[-1])
+        rows = [
+            [str(n), *text.step_rows(Run(now, (step,)))[1][1:4]] for n, step in enumerate(steps, 1)
+        ]
+        if rows:
+            out.table(["choice", "action", "moves", "changes"], rows)
+        out.line(
+            f"  and {len(moves) - len(rows):,} more" * (len(moves) > len(rows))
+            if moves
+            else "  deadlock"
+        )
+        answer = _ask(f"step {len(simulation.steps) + 1}> ", out)
+        named = [move for move in moves if program.events[move.event].name == answer]
+        if answer in ("q", "quit"):
+            return Result("holds", "the run so far", simulation.run)
+        if answer in ("u", "undo"):
+            simulation.undo() if simulation.steps else out.line("There is nothing to undo.")
+        elif answer in ("s", "state"):
+            out.line(text.assignments(now, len(now)))
+        elif (number := _number(answer, moves)) is not None:
+            simulation.take(moves[number])
+        elif named or (moves and answer in ("r", "random")):
+            simulation.take(named[0] if named else random.choice(moves))
+        else:
+            out.line(_HELP)
+
+
+def _start(program: Program, out: text.Printer) -> State:
+    states = list(itertools.islice(interpreter.initial_states(program), _MOST_CHOICES))
+    if not states:
+        raise InputError("the model has no initial state")
+    if len(states) == 1:
+        return states[0]
+    rows = ([str(n), text.assignments(program.values(state))] for n, state in enumerate(states, 1))
+    out.table(["choice", "initial state"], rows)
+    return states[_number(_ask("start (default 1)> ", out), states) or 0]
+
+
+def _ask(prompt: str, out: text.Printer) -> str:
+    print(prompt, end="", file=out.stream, flush=True)
+    return (sys.stdin.buffer.readline().decode(errors="replace") or "q").strip()
+
+
+def _number(answer: str, choices: Sequence[object]) -> int | None:
+    valid = answer.isdecimal() and len(answer) < 10 and 0 < int(answer) <= len(choices)
+    return int(answer) - 1 if valid else None

@@ -1,0 +1,99 @@
+"""Results as JSON, and saved runs read back from it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from kripke2ffa.checking.results import Outcome, Point, Recording, Result
+from kripke2ffa.errors import InputError, Position
+from kripke2ffa.model.runs import ModelError, Run
+
+Json = dict[str, Any]
+
+
+def of_result(result: Result) -> Json:
+    return {
+        "verdict": result.verdict,
+        "message": result.message,
+        **result.counts,
+        **of_run(result.run),
+        "method": result.method,
+        "action": result.action,
+        "allowed": result.allowed,
+        "unflanked": result.unflanked,
+        "divisions": [asdict(division) for division in result.divisions],
+        "warnings": list(result.warnings),
+    }
+
+
+def of_run(run: Run | None) -> Json:
+    if run is None:
+        return dict.fromkeys(("trace", "cycle", "start", "steps", "loop"))
+    steps = [
+        {
+            "action": step.action,
+            "visible": step.visible,
+            "components": step.components,
+            "source": [_of_position(at) for at in step.positions],
+            "values": step.values,
+        }
+        for step in run.steps
+    ]
+    return {
+        "trace": run.trace,
+        "cycle": run.cycle,
+        "start": run.initial,
+        "steps": steps,
+        "loop": run.loop,
+    }
+
+
+def of_outcome(outcome: Outcome) -> Json:
+    own = {"name": outcome.name, "passed": outcome.passed, "seconds": round(outcome.seconds, 3)}
+    return own | {"expected": "holds" if outcome.expected else "fails"} | of_result(outcome.result)
+
+
+def of_point(point: Point) -> Json:
+    summary = of_error(point.error) if point.error else {"verdict": point.verdict}
+    return {"constants": point.constants, **summary, "checks": [*map(of_outcome, point.outcomes)]}
+
+
+def of_error(error: InputError) -> Json:
+    place = _of_position(error.position) if error.position else {}
+    run = of_run(error.run if isinstance(error, ModelError) else None)
+    return {"verdict": "error", "message": str(error), **place, "hint": error.hint, **run}
+
+
+def _of_position(at: Position) -> Json:
+    return {"file": at.file, "line": at.line, "column": at.column}
+
+
+def recording(saved: object, only: str | None) -> tuple[Recording, str | None]:
+    """From a list of labels or from any command's JSON. Also gives the name of its check."""
+    if (
+        isinstance(saved, dict)
+        and isinstance(checks := saved.get("checks"), list)
+        and saved.get("trace") is None
+    ):
+        traced = [c for c in checks if isinstance(c, dict) and c.get("trace") is not None]
+        traced = [check for check in traced if only in (None, check.get("name"))]
+        saved = min(traced, key=lambda check: bool(check.get("passed")), default=None)
+    match {"trace": saved} if isinstance(saved, list) else saved:
+        case {"trace": list(trace)} as found if all(isinstance(label, str) for label in trace):
+            name = found.get("name") if isinstance(found.get("name"), str) else None
+            cycle = found.get("cycle") if isinstance(found.get("cycle"), list) else []
+            labels, start, steps = (
+                [*trace, *map(str, cycle)],
+                found.get("start"),
+                found.get("steps"),
+            )
+            if (
+                isinstance(start, dict)
+                and isinstance(steps, list)
+                and all(isinstance(s, dict) for s in steps)
+            ):
+                return Recording(
+                    labels, start, [(s.get("action"), s.get("values")) for s in steps]
+                ), name
+            return Recording(labels), name
+    hint = "save one with --json, or write a JSON list of labels"
+    raise InputError("there is no trace to replay" + f" for `{only}`" * bool(only), hint=hint)

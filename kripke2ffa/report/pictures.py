@@ -1,0 +1,228 @@
+"""Pictures, as DOT text and through Graphviz. A large model is drawn around its start or a run."""
+
+import itertools
+import shutil
+import subprocess
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Generic, NamedTuple, TypeVar
+
+from kripke2ffa import budget
+from kripke2ffa.automata.automaton import Graph
+from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.errors import InputError
+from kripke2ffa.model import interpreter, labels
+from kripke2ffa.model.program import Program, State
+from kripke2ffa.model.runs import Run
+from kripke2ffa.model.systems import Component
+from kripke2ffa.report import text
+
+S = TypeVar("S", bound=Hashable)
+
+NODES = 40
+_FAN_OUT = 2_000
+_BLUE, _RED, _GREY = '"#1f5fbf"', '"#b42318"', '"#6b7480"'
+
+
+class Picture(NamedTuple):
+    """`cut` says what is left out, if anything is."""
+
+    dot: str
+    cut: str
+
+
+def _lines(*lines: str) -> str:
+    """A quoted label in which nothing of the text is markup."""
+    safe = (
+        text.printable(line[:120]).replace("\\", "\\\\").replace('"', '\\"')
+        for line in lines
+        if line
+    )
+    return '"' + "\\n".join(safe).replace("&", "&amp;") + '"'
+
+
+def _wrapped(items: Sequence[str], per_line: int, most: int) -> list[str]:
+    lines = [
+        ", ".join(items[at : min(at + per_line, most)])
+        for at in range(0, min(len(items), most), per_line)
+    ]
+    return lines + [f"and {len(items) - most:,} more"] * (len(items) > most)
+
+
+def _graph(body: Iterable[str], key: str, cut: str, direction: str = "TB") -> Picture:
+    font = 'fontname="Helvetica", fontsize=11'
+    dot = "\n  ".join(
+        [
+            f"digraph {{\n  graph [{font}, rankdir={direction}, pad=0.2, label={_lines(' ', key, cut)}];",
+            f'node [{font}, shape=box, style="rounded,filled", fillcolor="#f6f7f9"];',
+            f"edge [{font}, arrowsize=0.7];",
+            *body,
+        ]
+    )
+    return Picture(dot + "\n}\n", cut)
+
+
+class _Region(Generic[S]):
+    """The states nearest to the seeds, and the steps among them. `cut` ones have more."""
+
+    def __init__(
+        self, seeds: Iterable[S], steps: Callable[[S], Iterable[tuple[str, S]]], most: int
+    ) -> None:
+        self.states = list(dict.fromkeys(seeds))
+        self.numbers = {state: number for number, state in enumerate(self.states)}
+        self.edges: defaultdict[tuple[int, int], dict[str, None]] = defaultdict(dict)
+        self.cut: set[int] = set()
+        for source, state in enumerate(self.states):
+            budget.current().checkpoint()
+            for count, (action, target) in enumerate(itertools.islice(steps(state), _FAN_OUT), 1):
+                if target not in self.numbers and len(self.states) < most:
+                    self.numbers[target] = len(self.states)
+                    self.states.append(target)
+                if target in self.numbers:
+                    self.edges[source, self.numbers[target]][action] = None
+                if target not in self.numbers or count == _FAN_OUT:
+                    self.cut.add(source)
+
+    def node(self, number: int, lines: Sequence[str], *, initial: bool) -> Iterator[str]:
+        border = ', style="rounded,filled,dashed"' * (number in self.cut)
+        yield f"{number} [label={_lines(*lines)}{border}];"
+        if initial:
+            yield f"start{number} [shape=point, fillcolor=black]; start{number} -> {number};"
+
+    def arrows(self, bold: set[tuple[int, int]]) -> Iterator[str]:
+        for (source, target), actions in self.edges.items():
+            label = _lines(*(f" {line} " for line in _wrapped(list(actions), 2, 8)))
+            style = f", color={_BLUE}, fontcolor={_BLUE}, penwidth=2.5" * ((source, target) in bold)
+            yield f"{source} -> {target} [label={label}{style}];"
+
+    def caption(self, around_run: bool, partial: bool = False) -> str:
+        if not self.cut and not partial:
+            return ""
+        where = "the trace" if around_run else "the initial state"
+        return f"Only the {len(self.states)} states nearest {where} are drawn. Dashed ones have more steps."
+
+
+def kripke(program: Program, run: Run | None, most: int) -> Picture:
+    def steps(state: State) -> Iterator[tuple[str, State]]:
+        for move in interpreter.moves(program, state):
+            yield text.action(interpreter.describe(program, move)), move.target
+
+    visited = [run.initial, *(step.values for step in run.steps)] if run else []
+    path = [state for values in visited[-most:] if (state := program.state(values)) is not None]
+    initial = list(itertools.islice(interpreter.initial_states(program), most + 1))
+    region = _Region(path or initial[:most], steps, most)
+    # Only what differs within the picture is worth the room.
+    shown = [(program.values(state), _true_props(program, state)) for state in region.states]
+    varying = [name for name, _ in program.cells if len({values[name] for values, _ in shown}) > 1]
+    body: list[str] = []
+    for number, (values, props) in enumerate(shown):
+        lines = _wrapped(
+            [f"{name}={text.value(values[name])}" for name in varying], 1 + len(varying) // 7, 18
+        )
+        lines += [f"{{{line}}}" for line in _wrapped(props, 2, 8)]
+        starts = region.states[number] in initial or (len(visited) == len(path) > 0 == number)
+        body += region.node(number, lines or [str(number)], initial=starts)
+    body += region.arrows(set(itertools.pairwise(region.numbers[state] for state in path)))
+    partial = len(path) < len(visited) or any(state not in region.numbers for state in initial)
+    key = "Braces hold the props that are true." * bool(
+        program.props
+    ) + " The trace is blue." * bool(path)
+    return _graph(body, key.strip(), region.caption(bool(path), partial))
+
+
+def _true_props(program: Program, state: State) -> list[str]:
+    return [
+        name for name, prop in program.props.items() if interpreter.evaluate(program, prop, state)
+    ]
+
+
+def flanked(ffa: FFA, path: Sequence[int], most: int) -> Picture:
+    def row(graph: Graph, state: int) -> Iterator[tuple[str, int]]:
+        offsets, actions, targets = graph
+        for edge in range(offsets[state], offsets[state + 1]):
+            yield ffa.alphabet[actions[edge]], int(targets[edge])
+
+    initial = ffa.automaton.initial.tolist()
+    region = _Region(
+        path[-most:] or initial[:most], lambda state: row(ffa.automaton.graph, state), most
+    )
+    body: list[str] = []
+    for number, state in enumerate(region.states):
+        name = ffa.automaton.names[state] if ffa.automaton.names else str(state)
+        body += region.node(number, [name], initial=state in initial)
+        kinds = (
+            ("flank", ffa.flanks_of(state), f"color={_RED}, arrowhead=tee, arrowsize=1", _RED),
+            (
+                "open",
+                [a for a, _ in row(ffa.unflanked, state)],
+                f"color={_GREY}, arrowhead=odot, style=dotted",
+                _GREY,
+            ),
+        )
+        for kind, actions, arrow, colour in kinds:
+            if actions:
+                label = _lines(*_wrapped(actions, 2, 8))
+                body.append(
+                    f'{kind}{number} [label={label}, shape=plain, style="", fontcolor={colour}];'
+                )
+                body.append(f"{number} -> {kind}{number} [{arrow}];")
+    body += region.arrows(set(itertools.pairwise(region.numbers[state] for state in path[-most:])))
+    key = "Red bars are flanks." + " Grey dotted actions are disabled, but not flanks." * bool(
+        len(ffa.unflanked.labels)
+    )
+    return _graph(
+        body, key, region.caption(bool(path), len(region.states) < ffa.states), direction="LR"
+    )
+
+
+def components(program: Program, most: int) -> Picture:
+    """Two parties to an action share a line. More than two meet at a point."""
+    names = list(dict.fromkeys(name for part in program.components for name in _processes(part)))
+    numbers = {name: number for number, name in enumerate(names[:most])}
+    shared: defaultdict[tuple[int, ...], dict[str, None]] = defaultdict(dict)
+    for rule in program.rules:
+        group = tuple(sorted({numbers[name] for name in rule.movers if name in numbers}))
+        for event in (program.events[number] for number in rule.events[:64] if number >= 0):
+            name = labels.parse(event.name)[0] if len(rule.events) > 1 else event.name
+            if len(group) > 1:
+                shared[group][name if event.action is not None else f"({name})"] = None
+    body = [f"{number} [label={_lines(name)}];" for name, number in numbers.items()]
+    for hub, (group, actions) in enumerate(shared.items()):
+        label = _lines(*(f" {line} " for line in _wrapped(list(actions), 1, 4)))
+        if len(group) == 2:
+            body.append(f"{group[0]} -> {group[1]} [label={label}, dir=none];")
+        else:
+            body.append(f'hub{hub} [label={label}, shape=ellipse, style=""];')
+            body += (f"hub{hub} -> {number} [dir=none];" for number in group)
+    cut = f"Only {most} of the {len(names)} components are drawn." * (len(names) > most)
+    return _graph(body, "Lines are shared actions. Hidden ones stand in brackets.", cut)
+
+
+def _processes(component: Component) -> list[str]:
+    return [name for command in component.commands for name in command.processes] or [
+        component.name
+    ]
+
+
+def rendered(dot: str, kind: str) -> bytes:
+    """`kind` is `svg`, `png` or `pdf`."""
+    if (program := shutil.which("dot")) is None:
+        hint = "install it (`apt install graphviz`, `brew install graphviz` or `winget install graphviz`), or write .dot"
+        raise InputError(
+            f"drawing {kind.upper()} needs Graphviz, whose `dot` is not on the PATH", hint=hint
+        )
+    pipe, pending = subprocess.PIPE, dot.encode() or None
+    with subprocess.Popen([program, f"-T{kind}"], stdin=pipe, stdout=pipe, stderr=pipe) as process:
+        try:
+            while True:
+                with suppress(subprocess.TimeoutExpired):
+                    picture, complaint = process.communicate(pending, timeout=0.5)
+                    break
+                pending = None
+                budget.current().checkpoint()
+        finally:
+            process.kill()
+    if process.returncode:
+        raise InputError(f"Graphviz failed: {complaint.decode(errors='replace').strip()}")
+    return picture
