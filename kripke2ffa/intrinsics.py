@@ -17,17 +17,26 @@ def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(define))
 
 
-@_operation
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Starts to bring `array[index]` into the cache."""
-
+def _prefetching(*, write: bool) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         address = builder.bitcast(_element(context, builder, signature, arguments), shape.args[0])
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+        builder.call(function, [address, *map(cgutils.int32_t, (int(write), 2, 1))])
 
-    return types.void(array, types.int64), emit
+    return emit
+
+
+@_operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Starts to bring `array[index]` into the second-level cache, which takes many at once."""
+    return types.void(array, types.int64), _prefetching(write=False)
+
+
+@_operation
+def prefetch_to_write(_: Any, array: Any, index: Any) -> Any:
+    """Starts to take `array[index]` away from the other cores' caches."""
+    return types.void(array, types.int64), _prefetching(write=True)
 
 
 @_operation

@@ -6,8 +6,8 @@ it again. So the budget sees all memory, and threads never fight over reference 
 
 import hashlib
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 from kripke2ffa import budget
@@ -34,9 +35,29 @@ def kernel(function: F) -> F:
         before = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder / _stamp(function.__module__))
         with suppress(RuntimeError):  # no room for a cache: compile each time
-            compiled.enable_caching()
+            compiled._cache = _QuickCache(function)
         numba.config.CACHE_DIR = before
     return cast(F, compiled)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads without first importing numba's whole compiler, a quarter of a small check's time.
+
+    That is safe for kernels that use nothing of numba's runtime.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            with budget.current().excused():
+                return self._load_overload(signature, context)
+        except Exception:  # a damaged cache, or a numba that works differently: compile again
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs only time
+            super().save_overload(signature, compiled)
 
 
 def helper(function: F) -> F:
@@ -67,24 +88,33 @@ def _stamp(name: str) -> str:
     return digest.hexdigest()[:16]
 
 
+@contextmanager
+def _compiling() -> Iterator[None]:
+    active = budget.current()
+    if active.limits.progress:
+        active.limits.progress(budget.COMPILING, {})
+    # Vectorising these loops makes gathers and scatters, which are slow to compile and to run.
+    before, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+    try:
+        with active.excused():
+            yield
+    finally:
+        numba.config.LOOP_VECTORIZE = before
+
+
 class _Compiler(event.Listener):  # type: ignore[misc]
-    """Says that kernels are being compiled, and keeps that memory off the budget."""
+    """Wraps each compilation of ours, and none of the user's, in `_compiling`."""
 
     def __init__(self) -> None:
-        self.open: list[AbstractContextManager[None]] = []
+        self._open: list[ExitStack] = []
 
     def on_start(self, happened: Any) -> None:
-        if not happened.data["dispatcher"].py_func.__module__.startswith("kripke2ffa"):
-            return
-        active = budget.current()
-        if active.limits.progress:
-            active.limits.progress(budget.COMPILING, {})
-        self.open.append(active.excused())
-        self.open[-1].__enter__()
-
-    def on_end(self, happened: Any) -> None:
+        self._open.append(stack := ExitStack())
         if happened.data["dispatcher"].py_func.__module__.startswith("kripke2ffa"):
-            self.open.pop().__exit__(None, None, None)
+            stack.enter_context(_compiling())
+
+    def on_end(self, _: Any) -> None:
+        self._open.pop().close()
 
 
 event.register("numba:compile", _Compiler())

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from kripke2ffa import budget
@@ -26,9 +27,9 @@ def strategy(
 ) -> Strategy:
     if client is None:
         return Strategy(modular=modular, order=order)
-    from kripke2ffa.cluster import searcher  # only now is Dask imported
+    from kripke2ffa.cluster import coordinator  # only now is Dask imported
 
-    return Strategy(searcher(client), modular, order)
+    return Strategy(partial(coordinator.search, client), modular, order)
 
 
 def check(

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from kripke2ffa import budget
@@ -92,6 +93,6 @@ def sweep(
 def runner(client: "Client | str | None") -> sweeps.Runner:
     if client is None:
         return sweeps.run_here
-    from kripke2ffa import cluster  # only now is Dask imported
+    from kripke2ffa.cluster import tasks  # only now is Dask imported
 
-    return cluster.runner(client)
+    return partial(tasks.run_all, client)

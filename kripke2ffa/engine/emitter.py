@@ -9,7 +9,7 @@ import struct
 import numpy as np
 
 from kripke2ffa.automata.automaton import Array
-from kripke2ffa.engine.layout import Layout, signed, width
+from kripke2ffa.engine.layout import Layout, bits, signed
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op
 from kripke2ffa.model.variables import INT64
@@ -132,8 +132,10 @@ class Emitter:
         if isinstance(node, Cell):
             pointer, shift = self._locate(node, self.row)
             shifted = self.let(f"lshr i64 {self.load(pointer)}, {shift}")
-            field = self.let(f"and i64 {shifted}, {signed((1 << width(node.variable)) - 1)}")
-            low = node.variable.domain.low
+            field = self.let(
+                f"and i64 {shifted}, {signed((1 << bits(self.layout.domains[node.variable])) - 1)}"
+            )
+            low = self.layout.domains[node.variable].low
             return self.let(f"add i64 {field}, {low}") if low else field
         if isinstance(node, Lookup):
             return self.entry(node.table, self.value(node.args[0]))
@@ -156,9 +158,11 @@ class Emitter:
 
     def write(self, target: Cell, value: Expr, row: str) -> None:
         pointer, shift = self._locate(target, row)
-        field, low = self.value(value), target.variable.domain.low
-        field = self.let(f"sub i64 {field}, {low}") if low else field
-        ones = (1 << width(target.variable)) - 1
+        field, domain = self.value(value), self.layout.domains[target.variable]
+        field = self.let(f"sub i64 {field}, {domain.low}") if domain.low else field
+        if not domain.low <= value.low <= value.high <= domain.high:  # only if the analysis erred
+            self.leave_if(self.let(f"icmp ugt i64 {field}, {signed(domain.size - 1)}"), "error")
+        ones = (1 << bits(domain)) - 1
         if isinstance(shift, int):
             hole = str(signed(~(ones << shift)))
         else:
@@ -182,8 +186,9 @@ class Emitter:
             word, shift = divmod(int(places[int(index.value)]), 64)
             return self.word(row, word), shift
         number, (word, shift) = self.value(index), divmod(int(places[0]), 64)
-        if np.all(places >> 6 == word):
-            offset = self.let(f"mul i64 {number}, {width(node.variable)}")
+        size = bits(self.layout.domains[node.variable])
+        if places[-1] >> 6 == word and np.all(np.diff(places) == size):
+            offset = self.let(f"mul i64 {number}, {size}")
             return self.word(row, word), self.let(f"add i64 {offset}, {shift}")
         place = self.entry(places, number)
         return self.word(row, self.let(f"lshr i64 {place}, 6")), self.let(f"and i64 {place}, 63")

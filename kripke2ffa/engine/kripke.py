@@ -9,7 +9,7 @@ import numpy as np
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import Array, Automaton, Graph, offsets_of
 from kripke2ffa.engine.machine import Query, compiled_condition, replay
-from kripke2ffa.engine.search import Search
+from kripke2ffa.engine.search import finished
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.document import Model
 from kripke2ffa.model.expressions import Expr
@@ -30,8 +30,8 @@ class Kripke(Displayed):
     """
 
     def __init__(self, program: Program, model: Model | None = None) -> None:
-        search = Search(Query(program), record=True)
-        searched = search.finish()
+        search = finished(Query(program), record=True)
+        searched = search.searched()
         self.program, self.counts, self.fired = program, searched.counts, searched.fired
         self.model = model
         self.states, self.transitions = self.counts["states"], self.counts["transitions"]

@@ -1,7 +1,8 @@
 """Where each cell of a state lies in a row of 64-bit words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +10,90 @@ from kripke2ffa import limits
 from kripke2ffa.automata.automaton import Array
 from kripke2ffa.model.interpreter import initial_choices
 from kripke2ffa.model.program import Program, State
-from kripke2ffa.model.variables import Variable
+from kripke2ffa.model.variables import Domain, Variable
+
+Tree = list[int] | tuple["Tree", "Tree"]
+"""A leaf lists the cells of one word. The store compresses states along this tree."""
 
 
-def width(variable: Variable) -> int:
-    return (variable.domain.high - variable.domain.low).bit_length()
+class Packing(NamedTuple):
+    """The values that each variable is given room for, and the words that cells are grouped in.
+
+    The cell after the program's last is a spare field, which its code copies and never reads.
+    """
+
+    domains: Mapping[Variable, Domain]
+    spare_bits: int
+    tree: Tree
+
+
+def bits(domain: Domain) -> int:
+    return (domain.high - domain.low).bit_length()
 
 
 def signed(word: int) -> int:
     return (word + 2**63) % 2**64 - 2**63
 
 
+def widths(program: Program, domains: Mapping[Variable, Domain], spare_bits: int) -> list[int]:
+    return [bits(domains[v]) for v in program.variables for _ in range(v.cells)] + [spare_bits]
+
+
+def plain_packing(program: Program, spare_bits: int) -> Packing:
+    domains = {variable: variable.domain for variable in program.variables}
+    sizes = widths(program, domains, spare_bits)
+    limits.STATE_BITS.check(sum(sizes))
+    return Packing(domains, spare_bits, balanced(list(range(len(sizes))), sizes))
+
+
+def balanced(cells: list[int], sizes: Sequence[int]) -> Tree:
+    """Fills words in order, and halves the row of words again and again."""
+    words: list[list[int]] = [[]]
+    used = 0
+    for cell in cells:
+        if used + sizes[cell] > 64:
+            words.append([])
+            used = 0
+        words[-1].append(cell)
+        used += sizes[cell]
+
+    def halved(row: list[list[int]]) -> Tree:
+        return (
+            row[0]
+            if len(row) == 1
+            else (halved(row[: len(row) // 2]), halved(row[len(row) // 2 :]))
+        )
+
+    return halved(words)
+
+
+def leaves(tree: Tree) -> list[list[int]]:
+    return [tree] if isinstance(tree, list) else leaves(tree[0]) + leaves(tree[1])
+
+
 class Layout:
-    """Cells hold their value less their domain's lowest, and never straddle two words.
+    """A cell holds its value less its domain's lowest, at bit `places[cell]` of the row."""
 
-    `places` has the bit position of each cell. The last entry is a spare field of `spare_bits`,
-    which the model's code copies and never reads.
-    """
-
-    def __init__(self, program: Program, spare_bits: int = 0) -> None:
-        self.program = program
-        self.widths = [width(v) for v in program.variables for _ in range(v.cells)] + [spare_bits]
-        self._lows = [v.domain.low for v in program.variables for _ in range(v.cells)]
-        limits.STATE_BITS.check(sum(self.widths))
-        # Words that are filled evenly compress better than full ones and a remainder.
-        self.words = _place(self.widths, 64)[1]
-        least = max(*self.widths, math.ceil(sum(self.widths) / self.words))
-        placings = (_place(self.widths, room) for room in range(least, 65))
-        self.places = np.array(next(p for p, words in placings if words == self.words), np.int64)
-        self._fields = list(zip(self.places.tolist(), self.widths, self._lows, strict=False))
+    def __init__(self, program: Program, packing: Packing) -> None:
+        self.program, self.packing, self.domains = program, packing, packing.domains
+        sizes, words = widths(program, packing.domains, packing.spare_bits), leaves(packing.tree)
+        self.words, self.places = len(words), np.zeros(len(sizes), np.int64)
+        for number, cells in enumerate(words):
+            used = 0
+            for cell in cells:
+                self.places[cell] = 64 * number + used % 64  # an empty cell may follow a full word
+                used += sizes[cell]
+        lows = [self.domains[v].low for v in program.variables for _ in range(v.cells)]
+        self._fields = list(zip(self.places.tolist(), sizes, [*lows, 0], strict=True))
 
     def unpack(self, row: Array) -> State:
-        words = row.tolist()
-        return tuple(
-            [
-                (words[at >> 6] >> (at & 63) & (1 << bits) - 1) + low
-                for at, bits, low in self._fields
-            ]
-        )
+        words, fields = row.tolist(), self._fields[:-1]
+        return tuple([(words[at >> 6] >> (at & 63) & (1 << n) - 1) + low for at, n, low in fields])
+
+    def columns(self, rows: Array) -> Iterator[Array]:
+        """The raw contents of each cell, the spare one too, in many states."""
+        for at, size, _ in self._fields:
+            yield rows[:, at >> 6] >> (at & 63) & signed((1 << size) - 1)
 
     def candidates(self, spare: Array) -> Iterator[Array]:
         """Batches of each choice of initial values, with each value of the spare field."""
@@ -54,7 +101,7 @@ class Layout:
         sizes = [values.stop - values.start for values in choices]
         limits.INITIAL_STATES.check(math.prod(sizes))
         total, fixed = math.prod(sizes) * len(spare), [0] * self.words
-        for values, (at, _, low) in zip(choices, self._fields, strict=True):
+        for values, (at, _, low) in zip(choices, self._fields, strict=False):
             fixed[at >> 6] |= values.start - low << (at & 63)
         batch = max(1, (1 << 18) // self.words)
         for start in range(0, total, batch):
@@ -66,14 +113,3 @@ class Layout:
                     rows[:, at >> 6] |= digit << (at & 63)
             rows[:, self.places[-1] >> 6] |= spare[rest].astype(np.int64) << (self.places[-1] & 63)
             yield rows
-
-
-def _place(widths: Sequence[int], room: int) -> tuple[list[int], int]:
-    """Fills words in order, up to `room` bits each. Gives the places and the number of words."""
-    places, word, used = [], 0, 0
-    for bits in widths:
-        if used + bits > room:
-            word, used = word + 1, 0
-        places.append(64 * word + used if bits else 0)
-        used += bits
-    return places, word + 1

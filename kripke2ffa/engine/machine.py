@@ -1,5 +1,6 @@
 """A question about a program, compiled: its initial states, its successors and its runs."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from kripke2ffa.automata.automaton import Array, Graph
 from kripke2ffa.engine import successors
 from kripke2ffa.engine.codegen import condition_module, successor_module
 from kripke2ffa.engine.emitter import ERROR, FULL
-from kripke2ffa.engine.layout import Layout
-from kripke2ffa.engine.native import Native
+from kripke2ffa.engine.layout import Layout, Packing, plain_packing
+from kripke2ffa.engine.native import Native, seconds_to_optimise
 from kripke2ffa.engine.successors import FINDING, FLANK, ROWS, Buffers, Observer, Stepper
 from kripke2ffa.errors import Position
 from kripke2ffa.model import expressions as ex
@@ -22,6 +23,7 @@ from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError, Run
 
 _ROWS = 1024
+_HEAD_START = 0.3
 _NO_EDGES = Graph.of(1, [], [], [])
 _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
 
@@ -59,23 +61,27 @@ class Link(NamedTuple):
 
 
 class Machine:
-    def __init__(self, query: Query) -> None:
-        self.query, self.program = query, query.program
+    """Given a `packing`, it is `tuned`, and its code is optimised as soon as that pays."""
+
+    def __init__(self, query: Query, packing: Packing | None = None) -> None:
+        budget.current().activity = "compiling the model"
+        self.query, self.program, self.tuned = query, query.program, packing is not None
         observer = query.observer or _NO_OBSERVER
         bits = (observer.graph.states - 1).bit_length()
-        self.layout = Layout(query.program, bits)
-        self.native = Native(successor_module(self.layout, query.goal), optimised=False)
+        self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
+        module = successor_module(self.layout, query.goal)
+        self._spent = _HEAD_START if self.tuned else -math.inf
+        self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
         place, observed = int(self.layout.places[-1]), query.observer is not None
         self.stepper = Stepper(
             self.native.address, query.deadlock, observed, observer, place, (1 << bits) - 1
         )
-        self._spent = 0.0
         self.out = self.buffers()
 
     def spent(self, seconds: float) -> None:
-        """Optimises the code once running it has cost a fair share of what that would."""
+        """Optimises once running the code has cost about as much. Successors keep their order."""
         self._spent += seconds
-        if not self.native.optimised and 4 * self._spent > self.native.seconds_to_optimise:
+        if not self.native.optimised and self._spent > seconds_to_optimise(self.native.module):
             self.native = Native(self.native.module, optimised=True)
             self.stepper = self.stepper._replace(address=self.native.address)
 

@@ -5,7 +5,12 @@ import llvmlite.binding as llvm
 from kripke2ffa import budget
 from kripke2ffa.engine.codegen import Module
 
-_SECONDS_TO_OPTIMISE_A_BYTE = 1.5e-6
+
+_SECONDS_TO_OPTIMISE_A_BYTE = 2.5e-6
+
+
+def seconds_to_optimise(module: Module) -> float:
+    return _SECONDS_TO_OPTIMISE_A_BYTE * len(module.text)
 
 
 class Native:
@@ -13,7 +18,6 @@ class Native:
 
     def __init__(self, module: Module, *, optimised: bool) -> None:
         self.module, self.optimised = module, optimised
-        self.seconds_to_optimise = _SECONDS_TO_OPTIMISE_A_BYTE * len(module.text)
         active = budget.current()
         with active.excused():
             self.address: int = active.run_all([self._compile])[0]

@@ -1,4 +1,8 @@
-"""Breadth-first search: drives the sweep, and grows what it needs."""
+"""Breadth-first search: drives the sweep, and grows what it needs.
+
+A search begins on quickly compiled code. If it lasts, it begins again with a tuned packing and
+optimised code, having lost only a fraction of what those cost to make.
+"""
 
 import time
 from collections.abc import Callable
@@ -9,7 +13,8 @@ import numpy as np
 
 from kripke2ffa import budget, limits
 from kripke2ffa.automata.automaton import Array
-from kripke2ffa.engine import sweep
+from kripke2ffa.engine import sweep, tuning
+from kripke2ffa.engine.layout import Packing
 from kripke2ffa.engine.machine import Finding, Fired, Link, Machine, Query
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
@@ -19,8 +24,12 @@ from kripke2ffa.model.runs import Run
 STATES_PER_THREAD = 2048
 """A level with fewer states for each thread is not worth starting that thread."""
 
-_UNOPTIMISED_STRIDE = 1 << 13
+TRIAL_STEPS = 1 << 17
+"""The states and transitions after which a search is tuned. Large models wait longer."""
+
+_TRIAL_STRIDE = 1 << 12
 _EDGE_BLOCK = 1 << 18
+_LINK_BATCH = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -36,73 +45,95 @@ Searcher = Callable[[Query], Searched]
 
 
 def search(query: Query) -> Searched:
-    return Search(query).finish()
+    return finished(query).searched()
+
+
+def finished(query: Query, *, record: bool = False) -> "Search":
+    """A search that is complete, or has a finding."""
+    trial = Search(Machine(query), record=record)
+    if trial.explore():
+        return trial
+    machine = Machine(query, trial.tuned_packing())
+    del trial
+    (final := Search(machine, record=record)).explore()
+    return final
 
 
 class Search:
     """With `record`, one thread numbers the states, the same way each time, and keeps the edges."""
 
-    def __init__(self, query: Query, *, record: bool = False) -> None:
-        self.budget = budget.current()
-        self.budget.activity = "compiling the model"
-        self.machine = Machine(query)
-        self.store = Store(self.machine.layout.words)
+    def __init__(self, machine: Machine, *, record: bool = False) -> None:
+        self.budget, self.machine = budget.current(), machine
+        self.store = Store(machine.layout.packing.tree)
         self.edges: list[Array] = []
-        self._record, self._threads = record, 1 if record else self.budget.threads
+        self.finding: Finding | None = None
+        self._record = record
+        self._threads = self.budget.threads if machine.tuned and not record else 1
         self._levels = np.zeros(1024, np.uint32)
         self._shared = np.zeros(32, np.int64)
         self._workers = [self._worker()]
 
-    def counts(self) -> dict[str, int]:
-        tally = sum(worker.out.tally for worker in self._workers)
-        assert isinstance(tally, np.ndarray)
-        return {"states": len(self.store), "transitions": int(tally[TRANSITIONS])} | (
-            {"initial": int(self._levels[1]), "deadlocks": int(tally[DEADLOCKS])}
-            if self._complete
-            else {}
-        )
-
-    def finish(self) -> Searched:
-        self._complete = False
-        self.budget.activity, self.budget.counts = "searching", self.counts
+    def explore(self) -> bool:
+        """False if it stopped short because tuning would now pay."""
+        self.budget.activity, self.budget.counts = "searching", self._counts
         try:
-            finding = self._explore()
-            self._complete = finding is None
-            self.store.close()
-            counts = self.counts()
+            for states in self.machine.initial_states():
+                self.store.add(states)
+                self.budget.check_states(len(self.store))
+            self._levels[1] = len(self.store)
+            while self._finish_level():
+                if not self._next_level():
+                    return True
+            return False
         finally:  # the budget must not keep the store alive
-            self.budget.counts = self.counts().copy
-        run = self.machine.run_to(finding, self.link_to) if finding else None
-        return Searched(counts, run, self.machine.fired(w.out for w in self._workers))
+            self.budget.counts = self._counts().copy
+            self.store.close()
 
-    def link_to(self, target: Array, depth: int) -> Link:
+    def searched(self) -> Searched:
+        counts, run = self._counts(), None
+        if self.finding:
+            self.budget.activity = "rebuilding the trace"
+            run = self.machine.run_to(self.finding, self._link_to)
+        else:
+            counts |= {"initial": int(self._levels[1]), "deadlocks": self._tally(DEADLOCKS)}
+        return Searched(counts, run, self.machine.fired(worker.out for worker in self._workers))
+
+    def tuned_packing(self) -> Packing:
+        last = len(self.store)
+        step = max(1, min(last // tuning.SAMPLE, 8))
+        sample = self.store.states(max(0, last - step * tuning.SAMPLE), last)[::step]
+        return tuning.tuned_packing(self.machine.layout, sample)
+
+    def _counts(self) -> dict[str, int]:
+        return {"states": len(self.store), "transitions": self._tally(TRANSITIONS)}
+
+    def _tally(self, entry: int) -> int:
+        return sum(int(worker.out.tally[entry]) for worker in self._workers)
+
+    def _link_to(self, target: Array, depth: int) -> Link:
         first, last = self._levels[depth : depth + 2].tolist()
         link = link_from(self.machine, self.store, first, last, target)
         assert link, "every state has a predecessor in the level before its own"
         return link
 
-    def _explore(self) -> Finding | None:
-        for states in self.machine.initial_states():
-            self.store.add(states)
-            self.budget.check_states(len(self.store))
-        self._levels[1] = len(self.store)
-        while True:
-            self._finish_level()
-            depth = int(self._shared[DEPTH])
-            if self._shared[FOUND]:
-                found = [w.own[[KIND, WHERE]].tolist() for w in self._workers if w.own[KIND]]
-                kind, state = min(found, key=lambda pair: (FINDINGS.index(pair[0]), pair[1]))
-                return Finding(kind, self.store.states(state, state + 1)[0], depth)
-            if len(self.store) == self._levels[depth + 1]:
-                self.budget.check_states(len(self.store))
-                return None
-            if depth + 2 == len(self._levels):
-                self._levels = np.concatenate([self._levels, np.zeros_like(self._levels)])
-            self._levels[depth + 2] = len(self.store)
-            self._shared[[DEPTH, NEXT]] = depth + 1, self._levels[depth + 1]
+    def _next_level(self) -> bool:
+        depth = int(self._shared[DEPTH])
+        if self._shared[FOUND]:
+            found = [w.own[[KIND, WHERE]].tolist() for w in self._workers if w.own[KIND]]
+            kind, state = min(found, key=lambda pair: (FINDINGS.index(pair[0]), pair[1]))
+            self.finding = Finding(kind, self.store.states(state, state + 1)[0], depth)
+            return False
+        self.budget.check_states(len(self.store))
+        if len(self.store) == self._levels[depth + 1]:
+            return False
+        if depth + 2 == len(self._levels):
+            self._levels = np.concatenate([self._levels, np.zeros_like(self._levels)])
+        self._levels[depth + 2] = len(self.store)
+        self._shared[[DEPTH, NEXT]] = depth + 1, self._levels[depth + 1]
+        return True
 
-    def _finish_level(self) -> None:
-        """A lone thread may finish further levels, as long as they are small."""
+    def _finish_level(self) -> bool:
+        """A lone thread may finish further levels too, as long as they are small."""
         first, last = self._levels[self._shared[DEPTH] :][:2].tolist()
         threads = max(1, min(self._threads, (last - first) // STATES_PER_THREAD))
         self._workers += [self._worker() for _ in range(threads - len(self._workers))]
@@ -111,22 +142,33 @@ class Search:
             headroom = sum(len(worker.out.rows) for worker in self._workers[:threads])
             if not self._shared[FOUND]:
                 self.budget.check_states(len(self.store))
+                if self._outgrown():
+                    return False
                 self.store.reserve(headroom)
             pause_at = self.budget.max_states
             if not self.machine.native.optimised:
-                pause_at = min(pause_at, len(self.store) + _UNOPTIMISED_STRIDE)
-            frontier = Frontier(self._levels, self._shared, pause_at, headroom, alone_below)
-            if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier, threads)):
-                return
+                pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
+            frontier = Frontier(
+                self._levels, self._shared, pause_at, headroom, alone_below, threads
+            )
+            if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
+                return True
 
-    def _sweep(self, frontier: Frontier, threads: int) -> list[int]:
+    def _outgrown(self) -> bool:
+        """This depends on counts alone, so that the same model is always numbered the same way."""
+        size = len(self.machine.native.module.text)
+        return (
+            not self.machine.tuned
+            and len(self.store) + self._tally(TRANSITIONS) > TRIAL_STEPS + size // 2
+        )
+
+    def _sweep(self, frontier: Frontier) -> list[int]:
+        threads, started = frontier.threads, time.perf_counter()
         work = partial(sweep.sweep, self.budget.stop, self.machine.stepper, self.store.tables)
-        started, warm = time.perf_counter(), len(self.store) > self._levels[1]
         statuses = self.budget.run_all(
             [partial(work, frontier, w) for w in self._workers[:threads]]
         )
-        if warm:  # the first call also loads the kernel
-            self.machine.spent(time.perf_counter() - started)
+        self.machine.spent(time.perf_counter() - started)
         for number, status in enumerate(statuses):
             worker = self._workers[number]
             if status == sweep.NEEDS_ROWS:
@@ -140,24 +182,24 @@ class Search:
         limits.STORED_STATES.check(len(self.store))
         self.edges.append(worker.edges[: worker.own[EDGES]].T.copy())
         worker.own[EDGES] = 0
-        size = max(min(8 * len(self.store), _EDGE_BLOCK), 2 * len(worker.out.rows))
+        size = max(_EDGE_BLOCK * self.machine.tuned, 4 * len(worker.out.rows))
         return (
-            worker._replace(edges=np.empty((size, 4), np.int32))
-            if size > len(worker.edges)
-            else worker
+            worker
+            if size <= len(worker.edges)
+            else worker._replace(edges=np.empty((size, 4), np.int32))
         )
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()
         edges = np.empty((4 * len(out.rows) * self._record, 4), np.int32)
-        return Worker(self.store.scratch(), out, np.zeros(16, np.int64), edges)
+        return Worker(self.store.scratch(numbered=self._record), out, np.zeros(16, np.int64), edges)
 
 
 def link_from(machine: Machine, store: Store, first: int, last: int, target: Array) -> Link | None:
     """Expands stored states again to find a predecessor, which saves a link for each state."""
-    if last - first > 4096 > len(machine.out.rows) // 8:
-        machine.out = machine.resized(machine.out, 1 << 15)
-    for start in range(first, last, 4096):
-        if link := machine.link_to(target, store.states(start, min(start + 4096, last))):
+    if last - first > _LINK_BATCH > len(machine.out.rows) // 8:
+        machine.out = machine.resized(machine.out, 8 * _LINK_BATCH)
+    for start in range(first, last, _LINK_BATCH):
+        if link := machine.link_to(target, store.states(start, min(start + _LINK_BATCH, last))):
             return link
     return None

@@ -5,11 +5,13 @@ word, and each pair of subtrees, is stored once in `parts` and named by its 32-b
 is the pair at the root. Most states share both halves with others, and so cost only that key.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from kripke2ffa import budget
+from kripke2ffa.engine.layout import Tree, leaves
 from kripke2ffa.engine.table import (
     BATCH,
     Table,
@@ -21,7 +23,8 @@ from kripke2ffa.engine.table import (
 )
 from kripke2ffa.jit import Array, helper, inline, kernel
 
-CHUNK = 64
+_RECENT = 1 << 16
+CHUNK = 128
 """How many states are unpacked at a time."""
 
 
@@ -35,7 +38,10 @@ class Tables(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working arrays. The `parent_` ones describe the chunk last unpacked."""
+    """One thread's working arrays. The `parent_` ones describe the chunk last unpacked.
+
+    `recent`, unless empty, has some root keys that the thread has added, by their hash.
+    """
 
     states: Array
     parent_keys: Array
@@ -43,31 +49,36 @@ class Scratch(NamedTuple):
     numbers: Array
     changed: Array
     table: Array
+    recent: Array
 
 
 class Store:
-    def __init__(self, words: int) -> None:
+    def __init__(self, tree: Tree) -> None:
         children: list[tuple[int, int]] = []
+        words, next_leaf = len(leaves(tree)), itertools.count()
 
-        def subtree(first: int, last: int) -> int:
-            if last - first == 1:
-                return first
-            middle = (first + last) // 2
-            children.append((subtree(first, middle), subtree(middle, last)))
+        def node(subtree: Tree) -> int:
+            if isinstance(subtree, list):
+                return next(next_leaf)
+            children.append((node(subtree[0]), node(subtree[1])))
             return words + len(children) - 1
 
-        subtree(0, words)
+        node(tree)
         shape = np.array(children, np.int64).reshape(-1, 2)
         self.tables = Tables(empty_table(), empty_table(), shape, words)
-        self._scratch = self.scratch()
+        self._scratch = self.scratch(numbered=False)
 
     def __len__(self) -> int:
         return self.tables.roots.size
 
-    def scratch(self) -> Scratch:
+    def scratch(self, *, numbered: bool) -> Scratch:
+        """Unless added states must be `numbered`, most repeats are dropped before the table."""
         words = self.tables.words
-        shapes = [(CHUNK, words), *[(2 * words - 1, n) for n in (CHUNK, CHUNK, BATCH)]]
-        return Scratch(*(np.zeros(shape, np.int64) for shape in [*shapes, (3, BATCH), (4, BATCH)]))
+        trees = [(2 * words - 1, states) for states in (CHUNK, CHUNK, BATCH)]
+        shapes = [(CHUNK, words), *trees, (3, BATCH), (4, BATCH), (0 if numbered else _RECENT,)]
+        scratch = Scratch(*(np.zeros(shape, np.int64) for shape in shapes))
+        scratch.recent[:1] = 1  # the key 0 belongs here, and has not been added
+        return scratch
 
     def reserve(self, states: int) -> None:
         """Makes room for this many more states."""
@@ -126,7 +137,7 @@ def unpack(tables: Tables, scratch: Scratch, first: int, count: int) -> None:
 
 @helper
 def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> None:
-    """Adds up to `BATCH` states, and leaves their numbers in `scratch.numbers[-1]`.
+    """Adds up to `BATCH` states, and leaves their numbers in `scratch.numbers[-1]` if wanted.
 
     `parents`, unless empty, gives each one's predecessor in the chunk last unpacked. Subtrees
     that the step did not change then need no look-up.
@@ -144,9 +155,8 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
                 keys[i] = left[i] << 32 | right[i]
         own = numbers[node]
         if node == root or len(parents) == 0:
-            intern(
-                tables.roots if node == root else tables.parts, keys, own, len(rows), scratch.table
-            )
+            count = _drop_recent(scratch.recent, keys, len(rows)) if node == root else len(rows)
+            intern(tables.roots if node == root else tables.parts, keys, own, count, scratch.table)
             continue
         old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
         count = 0
@@ -157,6 +167,20 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
         intern(tables.parts, keys, found, count, scratch.table)
         for i in range(count):
             own[np.uint64(which[i])] = found[i]
+
+
+@inline
+def _drop_recent(recent: Array, keys: Array, count: int) -> int:
+    """Most repeats come soon, and finding them here spares two reads from main memory."""
+    if len(recent) == 0:
+        return count
+    kept = 0
+    for key in keys[:count]:
+        at = np.uint64(key * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
+        keys[np.uint64(kept)] = key
+        kept += recent[at] != key
+        recent[at] = key
+    return kept
 
 
 @kernel

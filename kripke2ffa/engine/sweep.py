@@ -1,7 +1,7 @@
 """The inner loop of the breadth-first search, which all threads run at once.
 
 States are numbered in order of arrival, so the store is the queue too, and each level is a range
-of numbers. Threads take chunks of the current level, and add successors to the shared store.
+of numbers. Threads take shares of the current level, and add successors to the shared store.
 """
 
 from typing import NamedTuple
@@ -41,6 +41,7 @@ class Frontier(NamedTuple):
     pause_at: int
     headroom: int
     alone_below: int
+    threads: int
 
 
 class Worker(NamedTuple):
@@ -56,23 +57,16 @@ class Worker(NamedTuple):
 def sweep(stop: Array, stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker) -> int:
     """Works until the level is done or the caller must act, and can be called again to go on."""
     own, out, shared = worker.own, worker.out, frontier.shared
-    while own[FIRST] < own[LAST] or _take_chunk(tables, frontier, own):
+    while own[FIRST] < own[LAST] or _take_share(tables, frontier, own):
         if stopped(stop):
             return PAUSED
         if not atomic_load(shared, FOUND) and not _has_room(tables, frontier, worker):
             return PAUSED
-        count = own[LAST] - own[FIRST]
-        unpack(tables, worker.scratch, own[FIRST], count)
-        done = expand(stepper, worker.scratch.states[:count], out)
-        finding = out.tally[FINDING]
-        if finding == FULL and done == 0:
+        done = expand_chunk(stepper, tables, worker)
+        if done == 0 and out.tally[FINDING] == FULL:
             return NEEDS_ROWS
-        if finding != 0 and finding != FULL:
-            # The level is still finished, so that what is reported does not depend on timing.
+        if own[KIND]:  # the level is still finished, so that the report does not depend on timing
             atomic_store(shared, FOUND, 1)
-            if own[KIND] == 0 or _rank(finding) < _rank(own[KIND]):
-                own[KIND], own[WHERE] = finding, own[FIRST] + done
-            done += 1
         if not atomic_load(shared, FOUND):
             _add_successors(tables, worker)
         own[FIRST] += done
@@ -80,18 +74,36 @@ def sweep(stop: Array, stepper: Stepper, tables: Tables, frontier: Frontier, wor
 
 
 @inline
-def _take_chunk(tables: Tables, frontier: Frontier, own: Array) -> bool:
+def expand_chunk(stepper: Stepper, tables: Tables, worker: Worker) -> int:
+    """Expands some of the states in hand, notes any finding, and says how many are done."""
+    own = worker.own
+    count = min(own[LAST] - own[FIRST], CHUNK)
+    unpack(tables, worker.scratch, own[FIRST], count)
+    done = expand(stepper, worker.scratch.states[:count], worker.out)
+    finding = worker.out.tally[FINDING]
+    if finding == 0 or finding == FULL:
+        return done
+    if own[KIND] == 0 or _rank(finding) < _rank(own[KIND]):
+        own[KIND], own[WHERE] = finding, own[FIRST] + done
+    return done + 1
+
+
+@inline
+def _take_share(tables: Tables, frontier: Frontier, own: Array) -> bool:
     levels, shared = frontier.levels, frontier.shared
-    first, end = atomic_add(shared, NEXT, CHUNK), levels[shared[DEPTH] + 1]
+    end = levels[shared[DEPTH] + 1]
+    # Neighbours share successors, so long runs keep threads apart. They shrink to end together.
+    share = max(CHUNK, (end - atomic_load(shared, NEXT)) // (4 * frontier.threads))
+    first = atomic_add(shared, NEXT, share)
     if first >= end:
         size = size_of(tables.roots)
         last_level = shared[DEPTH] + 2 == len(levels)
         if not 0 < size - end < frontier.alone_below or shared[FOUND] or last_level:
             return False
         shared[DEPTH] += 1
-        levels[shared[DEPTH] + 1], shared[NEXT] = size, end + CHUNK
+        levels[shared[DEPTH] + 1], shared[NEXT] = size, end + share
         first, end = end, size
-    own[FIRST], own[LAST] = first, min(first + CHUNK, end)
+    own[FIRST], own[LAST] = first, min(first + share, end)
     return True
 
 

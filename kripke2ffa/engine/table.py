@@ -18,10 +18,11 @@ from kripke2ffa.intrinsics import (
     lanes_matching,
     lowest_bit,
     prefetch,
+    prefetch_to_write,
 )
 from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
 
-BATCH = 256
+BATCH = 512
 _BUCKET = 16  # slots in a cache line
 _LOAD = 0.85
 _MAX_KEYS = int(_LOAD * 2**32)
@@ -60,7 +61,7 @@ def grown(table: Table, needed: int, budget: Budget) -> Table:
     if needed > _MAX_KEYS:
         raise budget.exceeded(f"reached the limit of {_MAX_KEYS:,} states in one process")
     # Small tables grow fast to save time, and large ones slowly to save memory.
-    wanted = max(needed, 1 << 12) * (4 if count < 1 << 20 else 2 if count < 1 << 23 else 1.5)
+    wanted = max(needed, 1 << 12) * (6 if count < 1 << 20 else 2.5 if count < 1 << 23 else 1.6)
     affordable = (budget.free_memory() + 8 * count) / (8 + 4 / _LOAD)
     capacity = int(min(wanted, affordable, _MAX_KEYS))
     if capacity < min(needed + count // 32, _MAX_KEYS):
@@ -134,7 +135,11 @@ def intern(table: Table, keys: Array, numbers: Array, count: int, scratch: Array
         for turn in range(np.uint64(count)):
             i = np.uint64(waiting[turn])
             places[i] = at = _seek(slots, places[i], above, tags[i])
-            prefetch(log, (atomic_load(slots, at) & mask) - 1)
+            slot = atomic_load(slots, at)
+            if slot:
+                prefetch(log, (slot & mask) - 1)
+            else:
+                prefetch_to_write(slots, at)
         again = fresh = 0
         for turn in range(np.uint64(count)):
             i = np.uint64(waiting[turn])
@@ -167,7 +172,7 @@ def _refill(stop: Array, table: Table, first: int, last: int) -> None:
     for number in range(first, last):
         if stopped(stop):
             return
-        prefetch(table.slots, _home(table, mix(table.keys[min(number + 32, last - 1)])))
+        prefetch_to_write(table.slots, _home(table, mix(table.keys[min(number + 32, last - 1)])))
         hashed = mix(table.keys[number])
         at = _seek(table.slots, _home(table, hashed), -1, 0)
         while not compare_and_swap(table.slots, at, 0, hashed & above | number + 1):

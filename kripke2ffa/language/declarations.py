@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-from lark import Token
+from lark import Token, Tree
 
 from kripke2ffa.errors import InputError, Locator, suggest
 from kripke2ffa.language.expressions import Expressions, arguments_of
@@ -53,15 +53,14 @@ class Declarations:
         return self.actions[name]
 
     def _find_enumerations(self, tree: Node) -> None:
-        titles: dict[int, str] = {}
-        for node in tree.iter_subtrees_topdown():
-            if node.data == "type_alias":
-                titles[id(node.children[1])] = str(node.children[0])
-            elif node.data == "enumeration":
-                title = titles.get(id(node), "")
+        pending = [(tree, "")]
+        for node, title in pending:
+            if node.data == "enumeration":
                 domain = self.expressions.enumeration(node.children, self.scope, title)
                 for name in domain.names:
                     self.expressions.enumerations[name][domain] = None
+            title = str(node.children[0]) if node.data == "type_alias" else ""
+            pending += [(child, title) for child in node.children if isinstance(child, Tree)]
 
     def _constant(self, name: Token, node: Node, scope: Scope) -> Typed:
         typed = self.expressions.static(node, scope)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from importlib import resources
-from typing import Any
+from typing import Any, Protocol
 
 import lark
 
@@ -14,7 +14,14 @@ from kripke2ffa.cache import cache_folder
 from kripke2ffa.errors import ENCODING_HINT, InputError, Locator, suggest
 from kripke2ffa.model.variables import INT64
 
-Node = lark.Tree[Any]
+
+class Node(Protocol):
+    """A syntax tree. The grammar says which children are trees, tokens or None."""
+
+    data: str
+    children: list[Any]
+
+
 Hint = Callable[[str, set[str], str], str]
 """Gives a likely fix from the text found, the texts expected, and the text before."""
 
@@ -50,7 +57,7 @@ class Grammar:
 
     def parse(self, place: Locator, start: str) -> Node:
         try:
-            tree = self._parser.parse(place.source.text, start=start)
+            tree: Node = self._parser.parse(place.source.text, start=start)
         except lark.UnexpectedInput as error:
             raise self._explained(error, place) from None
         pending = [(tree, 0)]
@@ -92,7 +99,10 @@ def _expectation(found: str, expected: set[str]) -> str:
         return keyword
     if "a number" in expected and "(" in expected:
         return "expected an expression"
-    if "*" in expected:  # every operator could follow, but a closing mark is likelier
+    if expected & {
+        "*",
+        "an operator",
+    }:  # every operator could follow, but a closing mark is likelier
         expected = expected & {";", ",", ")", "]", "}", "{", "->", ":", ".."} or {"an operator"}
     shown = sorted(text if " " in text else f"`{text}`" for text in expected)
     return "expected " + (" or ".join(shown) or "the end of the text")

@@ -217,7 +217,7 @@ def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
     elif name == "+" and isinstance(args[0], Const) and args[0].value == 0:
         return args[1]
     else:
-        low, high = _bounds(name, *args)
+        low, high = bounds(name, *args)
     checked = low < INT64.low or high > INT64.high
     if name in DIVISIONS:
         checked = checked or args[1].low <= 0 <= args[1].high or args[0].low == INT64.low
@@ -228,7 +228,8 @@ def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
     return Op(name=name, checked=checked, position=position, low=low, high=high, **fields)
 
 
-def _bounds(name: str, a: Expr, b: Expr) -> tuple[int, int]:
+def bounds(name: str, a: Expr, b: Expr) -> tuple[int, int]:
+    """Bounds on the result of an operator on integers."""
     if name in ("==", "!="):
         apart, same = a.high < b.low or b.high < a.low, a.low == a.high == b.low == b.high
         return (int(same), int(not apart)) if name == "==" else (int(apart), int(not same))

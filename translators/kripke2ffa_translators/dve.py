@@ -1,5 +1,6 @@
 """Reads DVE, the language of DiVinE and the BEEM benchmarks, as one component."""
 
+import itertools
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,20 @@ from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators.files import Input
 
 _TYPES = {"byte": Domain(0, 255), "int": Domain(-(2**15), 2**15 - 1)}
+_PRECEDENCE = (
+    "imply",
+    "|| or",
+    "&& and",
+    "|",
+    "^",
+    "&",
+    "== !=",
+    "< <= > >=",
+    "<< >>",
+    "+ -",
+    "* / %",
+)
+_LEVELS = {mark: level for level, marks in enumerate(_PRECEDENCE) for mark in marks.split()}
 _RENAMED = {"/": "truncdiv", "%": "truncmod"}
 _UNSUPPORTED = {
     "commit": "committed states (`commit`)",
@@ -35,7 +50,7 @@ def _hint(found: str, expected: set[str], before: str) -> str:
     for word, construct in _UNSUPPORTED.items():
         if found == word or before.rstrip().endswith(f" {word}"):
             return f"{construct} are not supported"
-    return "compare with `==`" if found == "=" and "==" in expected else ""
+    return "compare with `==`" if found == "=" and "an operator" in expected else ""
 
 
 _GRAMMAR = Grammar(__package__, "dve.lark", ["file", "condition"], _hint)
@@ -220,11 +235,21 @@ class _Reader:
                     return ex.negation(self.value(operand, scope))
                 minuend = ex.const(0 if mark == "-" else -1)
                 return ex.apply("-", minuend, self.value(operand, scope), position=self.place(mark))
-        operands = [self.value(child, scope) for child in node.children[::2]]
-        if node.data in ("conjunction", "disjunction"):
-            return (ex.all_of if node.data == "conjunction" else ex.any_of)(map(ex.truth, operands))
-        result = operands[0]
-        for mark, operand in zip(node.children[1::2], operands[1:], strict=True):
+        return self._chain([self.value(n, scope) for n in node.children[::2]], node.children[1::2])
+
+    def _chain(self, operands: list[Expr], marks: list[Token]) -> Expr:
+        """Splits at the loosest operators, which associate to the left."""
+        if not marks:
+            return operands[0]
+        level = min(_LEVELS[mark] for mark in marks)
+        cuts = [at for at, mark in enumerate(marks) if _LEVELS[mark] == level]
+        spans = itertools.pairwise([-1, *cuts, len(marks)])
+        result, *rest = [self._chain(operands[a + 1 : b + 1], marks[a + 1 : b]) for a, b in spans]
+        if level in (_LEVELS["&&"], _LEVELS["||"]):
+            return (ex.all_of if level == _LEVELS["&&"] else ex.any_of)(
+                map(ex.truth, [result, *rest])
+            )
+        for mark, operand in zip((marks[at] for at in cuts), rest, strict=True):
             if mark == "imply":
                 result = ex.any_of([ex.negation(result), ex.truth(operand)])
             else:

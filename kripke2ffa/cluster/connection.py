@@ -1,0 +1,70 @@
+"""Connects to a scheduler, and makes sure that its workers can run this version."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import distributed
+
+import kripke2ffa
+from kripke2ffa import budget
+from kripke2ffa.errors import InputError
+
+CONNECT_SECONDS = 5
+ANSWER_SECONDS = 20
+_WORKER_SECONDS = 3
+
+
+@contextmanager
+def connected(where: "distributed.Client | str") -> Iterator[Any]:
+    """A client with at least one worker. It is closed afterwards only if it was opened here."""
+    with ExitStack() as stack:
+        client: Any = where
+        try:
+            if isinstance(where, str):
+                client = distributed.Client(where, timeout=CONNECT_SECONDS, set_as_default=False)
+                stack.callback(client.close, timeout=CONNECT_SECONDS)
+            _await_workers(client)
+            versions = client.sync(
+                client._get_versions, packages=["kripke2ffa"], callback_timeout=ANSWER_SECONDS
+            )
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot reach the Dask scheduler at {where}: {error}") from None
+        check_versions(versions["workers"])
+        yield client
+
+
+def workers(client: Any) -> list[str]:
+    return sorted(client.nthreads(callback_timeout=ANSWER_SECONDS))
+
+
+def _await_workers(client: Any) -> None:
+    deadline = time.monotonic() + _WORKER_SECONDS
+    while not workers(client):
+        if time.monotonic() > deadline:
+            hint = f"start one with: dask worker {client.scheduler.address}"
+            raise InputError("the Dask cluster has no workers", hint=hint)
+        budget.current().checkpoint()
+        time.sleep(0.1)
+
+
+def check_versions(found: dict[str, Any]) -> None:
+    """Models travel as pickles, so Python must agree too, though not in its patch level."""
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    for address, versions in found.items():
+        theirs = dict(versions["packages"])
+        theirs["python"] = ".".join(str(theirs.get("python")).split(".")[:2])
+        ours = {
+            "kripke2ffa": kripke2ffa.__version__,
+            "distributed": distributed.__version__,
+            "python": python,
+        }
+        for package, version in ours.items():
+            if theirs.get(package) != version:
+                has = f"{package} {theirs[package]}" if theirs.get(package) else f"no {package}"
+                cause = (
+                    f"version mismatch: the worker at {address} has {has}, and this is {version}"
+                )
+                raise InputError(cause, hint="install the same versions on every machine")

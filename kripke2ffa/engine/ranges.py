@@ -1,0 +1,190 @@
+"""Finds the values that each variable can really take, so that states pack into fewer bits.
+
+This is interval analysis. A variable that only one process writes has an interval for each of that
+process's locations, since a loop counter is often tested in one step and raised in the next.
+Compiled code checks every store against the result, so a fault here cannot change a verdict.
+"""
+
+from collections import Counter, defaultdict
+
+from kripke2ffa import budget
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.commands import Command
+from kripke2ffa.model.expressions import Cell, Checked, Const, Expr, Op
+from kripke2ffa.model.program import Program
+from kripke2ffa.model.variables import Domain, Variable
+
+Interval = tuple[int, int]
+_Key = tuple[Variable, int | None]
+"""A variable at one location of its process, or at any."""
+
+_EXACT_ROUNDS = 8
+_MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+
+def narrowed(program: Program) -> dict[Variable, Domain]:
+    analysis, active = _Analysis(program), budget.current()
+    while analysis.pending:
+        active.checkpoint()
+        for command in list(analysis.pending):
+            del analysis.pending[command]
+            analysis.fire(command)
+    return {v: Domain(*analysis.known[v, None]) for v in program.variables}
+
+
+def _hull(a: Interval, b: Interval) -> Interval:
+    return min(a[0], b[0]), max(a[1], b[1])
+
+
+def _pins(command: Command) -> dict[Variable, int]:
+    """The scalars that the guard compares to a constant."""
+    pins = {}
+    for part in ex.operands("and", command.guard):
+        match part:
+            case Op(name="==", args=(Cell(variable=variable), Const(low=value))) if (
+                not variable.shape
+            ):
+                pins[variable] = value
+    return pins
+
+
+def _locations(
+    program: Program, pins: dict[Command, dict[Variable, int]]
+) -> dict[Variable, Variable]:
+    """For each variable that has one, a location that is pinned wherever either is written."""
+    pinned: dict[Variable, set[Variable]] = {}
+    computed = set()
+    for command, own in pins.items():
+        for target, value in command.updates:
+            pinned.setdefault(target.variable, set(own)).intersection_update(own)
+            computed |= set() if isinstance(value, Const) else {target.variable}
+    locations = {
+        v for v, own in pinned.items() if v in own and v not in computed and None not in v.initial
+    }
+    found = {location: location for location in locations}
+    for component in program.components:
+        for variable in component.variables:
+            choices = (
+                pinned.get(variable, set())
+                & locations
+                & set(component.variables if variable in pinned else ())
+            )
+            if choices and variable not in found:
+                found[variable] = min(choices, key=program.first_cell.__getitem__)
+    return found
+
+
+class _Analysis:
+    def __init__(self, program: Program) -> None:
+        self.pins = {c: _pins(c) for component in program.components for c in component.commands}
+        self.location = _locations(program, self.pins)
+        self.owned: defaultdict[Variable, list[Variable]] = defaultdict(list)
+        self.known: dict[_Key, Interval] = {}
+        self.growth: Counter[_Key] = Counter()
+        self.readers: defaultdict[_Key, dict[Command, None]] = defaultdict(dict)
+        self.pending = dict.fromkeys(self.pins)
+        for variable in program.variables:
+            values = [value for value in variable.initial if value is not None]
+            values += [variable.domain.low, variable.domain.high] * (None in variable.initial)
+            self.known[variable, None] = min(values), max(values)
+            if location := self.location.get(variable):
+                self.owned[location].append(variable)
+                self.known[variable, location.initial[0]] = self.known[variable, None]
+
+    def read(self, command: Command, variable: Variable) -> Interval | None:
+        """None if the command's location has not been reached."""
+        location = self.location.get(variable)
+        key = (variable, self.pins[command].get(location) if location else None)
+        self.readers[key][command] = None
+        return self.known.get(key)
+
+    def fire(self, command: Command) -> None:
+        places = [variable for variable in self.pins[command] if variable in self.owned]
+        if not all(self.read(command, place) for place in places):
+            return
+        state = _State(self, command)
+        if not all(state.assume(part) for part in ex.operands("and", command.guard)):
+            return
+        writes = []
+        for target, value in command.updates:
+            writes.append((target.variable, state.interval(value)))
+            if command.sequential:
+                state.write(*writes[-1])
+        for variable, interval in writes:
+            self._join((variable, None), interval)
+            if not command.sequential:
+                state.write(variable, interval)
+        for place in places:
+            for variable in self.owned[place]:
+                self._join((variable, state.whole(place)[0]), state.whole(variable))
+
+    def _join(self, key: _Key, interval: Interval) -> None:
+        old, domain = self.known.get(key), key[0].domain
+        low, high = _hull(old or interval, interval)
+        if (low, high) == old:
+            return
+        self.growth[key] += 1
+        if old and self.growth[key] > _EXACT_ROUNDS:  # only the number of bits matters
+            span = (1 << (high - low).bit_length()) - 1
+            low, high = (high - span, high) if low < old[0] else (low, low + span)
+        self.known[key] = max(low, domain.low), min(high, domain.high)
+        self.pending |= self.readers[key]
+
+
+class _State:
+    """What is known while one command fires: of whole variables, and of single cells."""
+
+    def __init__(self, analysis: _Analysis, command: Command) -> None:
+        self.analysis, self.command = analysis, command
+        self.variables: dict[Variable, Interval] = {}
+        self.cells: dict[tuple[Variable, int], Interval] = {}
+
+    def whole(self, variable: Variable) -> Interval:
+        found = self.variables.get(variable) or self.analysis.read(self.command, variable)
+        assert found
+        return found
+
+    def write(self, variable: Variable, interval: Interval) -> None:
+        self.variables[variable] = (
+            _hull(self.whole(variable), interval) if variable.shape else interval
+        )
+        self.cells = {cell: known for cell, known in self.cells.items() if cell[0] is not variable}
+
+    def interval(self, node: Expr) -> Interval:
+        low, high = node.low, node.high
+        if isinstance(node, Cell):
+            index = node.args[0]
+            known = self.cells.get((node.variable, index.low)) if isinstance(index, Const) else None
+            return known or self.whole(node.variable)
+        if isinstance(node, Checked):
+            low, high = self.interval(node.args[0])
+        elif isinstance(node, Op) and high - low > 1 and not any(arg.real for arg in node.args):
+            a, b = (self.interval(arg) for arg in node.args[-2:])
+            ends = (Expr(low=a[0], high=a[1]), Expr(low=b[0], high=b[1]))
+            low, high = _hull(a, b) if node.name == "if" else ex.bounds(node.name, *ends)
+        return min(max(low, node.low), node.high), min(max(high, node.low), node.high)
+
+    def assume(self, condition: Expr) -> bool:
+        """Narrows by one conjunct of a guard. False if it cannot hold."""
+        if (
+            not isinstance(condition, Op)
+            or condition.name not in _MIRRORED
+            or condition.args[0].real
+        ):
+            return True
+        a, b = condition.args
+        return self._narrow(a, condition.name, b) and self._narrow(b, _MIRRORED[condition.name], a)
+
+    def _narrow(self, node: Expr, relation: str, other: Expr) -> bool:
+        (low, high), (least, most) = self.interval(node), self.interval(other)
+        if relation in ("==", "<=", "<"):
+            high = min(high, most - (relation == "<"))
+        if relation in ("==", ">=", ">"):
+            low = max(low, least + (relation == ">"))
+        if relation == "!=" and least == most:
+            low, high = low + (low == least), high - (high == least)
+        if isinstance(node, Cell) and not node.variable.shape:
+            self.variables[node.variable] = low, high
+        elif isinstance(node, Cell) and isinstance(node.args[0], Const):
+            self.cells[node.variable, node.args[0].low] = low, high
+        return low <= high
