@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
@@ -124,6 +125,20 @@ event.register("numba:compile", _Compiler())
 def stopped(stop: Array) -> bool:
     """Whether the budget wants the kernel to return."""
     return bool(atomic_load(stop, 0))
+
+
+@inline
+def positions_of_ones(flags: Array) -> int:
+    """Overwrites the first flags with the positions of those that are 1, and says how many.
+
+    A filter that first sets flags and then calls this has no branch to mispredict, and its slow
+    reads do not wait for one another.
+    """
+    count = np.uint64(0)
+    for i in range(np.uint64(len(flags))):
+        flag, flags[count] = flags[i], i
+        count += np.uint64(flag)
+    return int(np.int64(count))
 
 
 @inline

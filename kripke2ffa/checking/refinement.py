@@ -77,7 +77,9 @@ def on_the_fly(search: Searcher) -> Inclusion:
             searched = search(Query(program, ex.TRUE))
         if searched.run:
             return Result("fails", run=searched.run, counts=searched.counts)
-        counts = {name: n for name, n in searched.counts.items() if name not in ("initial", "deadlocks")}
+        counts = {
+            name: n for name, n in searched.counts.items() if name not in ("initial", "deadlocks")
+        }
         warnings = vacuity.warnings(program, searched.fired, observed=True)
         return Result("holds", counts=counts, warnings=warnings)
 

@@ -13,24 +13,24 @@ import distributed
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import Array
 from kripke2ffa.cluster import connection, worker
-from kripke2ffa.cluster.shard import Report
+from kripke2ffa.cluster.shard import Plan, Report
 from kripke2ffa.cluster.worker import PeerLost
+from kripke2ffa.engine import tuning
+from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Fired, Link, Machine, Query
 from kripke2ffa.engine.search import Search, Searched
 from kripke2ffa.engine.successors import FINDINGS
 from kripke2ffa.errors import LimitReached, warn
 
 _RESTARTS = 3
+_CLASSES_PER_SHARD = 128
 
 
 def search(where: "distributed.Client | str", query: Query) -> Searched:
     """A lost worker takes its states with it, so the search then starts again without it."""
     active = budget.current()
     with connection.connected(where) as client:
-        trial = Search(Machine(query))
-        trial.explore()
-        machine = Machine(query, trial.tuned_packing())
-        del trial
+        plan = _plan(query, len(connection.workers(client)))
         lost: list[str] = []
         while True:
             try:
@@ -39,7 +39,7 @@ def search(where: "distributed.Client | str", query: Query) -> Searched:
                     raise active.exceeded(f"gave up, having lost these workers: {', '.join(lost)}")
                 if lost:
                     warn(f"lost the worker at {lost[-1]}; starting again on {len(peers)} others")
-                return _Attempt(client, peers, machine).searched()
+                return _Attempt(client, peers, plan).searched()
             except PeerLost as error:
                 lost.append(error.args[0])
             except OSError as error:
@@ -47,13 +47,23 @@ def search(where: "distributed.Client | str", query: Query) -> Searched:
                 raise active.exceeded(f"lost the connection to the cluster: {cause}") from None
 
 
+def _plan(query: Query, shards: int) -> Plan:
+    """Ownership depends on only some cells, so that most steps stay with their worker."""
+    trial = Search(Machine(query))
+    trial.explore()
+    layout, sample = trial.machine.layout, trial.sample()
+    packing = tuning.tuned_packing(layout, sample)
+    cells = tuning.spreading_cells(layout, sample, _CLASSES_PER_SHARD * shards)
+    return Plan(query, packing, Layout(query.program, packing).mask(cells))
+
+
 class _Attempt:
-    def __init__(self, client: Any, peers: Sequence[str], machine: Machine) -> None:
-        self.client, self.peers, self.machine = client, peers, machine
+    def __init__(self, client: Any, peers: Sequence[str], plan: Plan) -> None:
+        self.client, self.peers, self.plan = client, peers, plan
         self.name, self.budget = uuid.uuid4().hex, budget.current()
 
     def searched(self) -> Searched:
-        payload = pickle.dumps((self.machine.query, self.machine.layout.packing))
+        payload = pickle.dumps(self.plan)
         limits = replace(
             self.budget.limits,
             max_states=self.budget.max_states,
@@ -84,7 +94,8 @@ class _Attempt:
             return Searched(counts, None, fired)
         del counts["initial"], counts["deadlocks"]
         first = min(findings, key=lambda finding: FINDINGS.index(finding.kind))
-        return Searched(counts, self.machine.run_to(first, self._link_to), fired)
+        machine = Machine(self.plan.query, self.plan.packing)
+        return Searched(counts, machine.run_to(first, self._link_to), fired)
 
     def _link_to(self, target: Array, depth: int) -> Link:
         link: Link = next(filter(None, self._ask((target, depth))))

@@ -1,11 +1,11 @@
 """One worker's part of a search: the states whose hash it owns. It knows nothing of Dask.
 
-The shards work in rounds. In each, every shard expands some of its current level and sends every
-other one message. So at most two rounds are ever in flight, and all see a level end together.
+A shard expands its part of a level in batches, and sends each other shard its states. It has one
+batch in flight to each, so buffers are bounded. A level ends when all have sent their last.
 """
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,24 +17,41 @@ from kripke2ffa.engine.search import link_from
 from kripke2ffa.engine.store import Store, Tables
 from kripke2ffa.engine.successors import DEADLOCKS, FINDING, ROWS, TRANSITIONS, Stepper
 from kripke2ffa.engine.sweep import FIRST, KIND, LAST, WHERE, Worker, expand_chunk
-from kripke2ffa.jit import Array, inline, kernel, mix, stopped
+from kripke2ffa.jit import Array, inline, kernel, mix, positions_of_ones
 
-_ROUND_BYTES = 8 << 20
+_BATCH_BYTES = 2 << 20
+_BATCH_STEPS = 1 << 20
 _RECENT_WORDS = 1 << 17
 
 
+class Plan(NamedTuple):
+    """What all shards agree on. A state's owner depends on the bits in `owner_mask`."""
+
+    query: Query
+    packing: Packing
+    owner_mask: Array
+
+
 class Message(NamedTuple):
-    """New states for the receiver, and how the sender stands."""
+    """States for the receiver, and how the sender stands in the current level."""
 
     states: Array
-    unfinished: bool
+    last: bool
     idle: bool
     found: bool
     stored: int
 
 
-Exchange = Callable[[list[Message]], Iterable[Message]]
-"""Sends message i to shard i, and yields one from each shard, its own first."""
+class Post(Protocol):
+    def send(self, messages: dict[int, Message]) -> None: ...
+
+    def delivered(self) -> bool:
+        """Whether all that was sent has been received."""
+
+    def receive(self, sender: int) -> Message | None: ...
+
+    def wait(self) -> None:
+        """Returns when something may have changed."""
 
 
 class Report(NamedTuple):
@@ -49,11 +66,13 @@ class _Outbox(NamedTuple):
     states: Array
     filled: Array
     recent: Array
+    owner_mask: Array
 
 
 class Shard:
-    def __init__(self, query: Query, packing: Packing, rank: int, shards: int) -> None:
-        self.machine, self.store = Machine(query, packing), Store(packing.tree)
+    def __init__(self, plan: Plan, rank: int, shards: int) -> None:
+        self.machine, self.store = Machine(plan.query, plan.packing), Store(plan.packing.tree)
+        self._owner_mask = plan.owner_mask
         self.machine.spent(np.inf)  # nobody starts a cluster for a short search
         self.rank, self.shards, self.levels, self.sent = rank, shards, [0], 0
         self._worker = Worker(
@@ -68,11 +87,17 @@ class Shard:
     def counts(self) -> dict[str, int]:
         return {"states": len(self.store), "transitions": int(self._worker.out.tally[TRANSITIONS])}
 
-    def search(self, exchange: Exchange) -> Report:
+    def search(self, post: Post) -> Report:
         for states in self.machine.initial_states():
-            _keep_own(states, self.rank, self.shards, mine := np.empty(len(states), np.bool_))
+            _keep_own(
+                states,
+                self._owner_mask,
+                self.rank,
+                self.shards,
+                mine := np.empty(len(states), np.bool_),
+            )
             self.store.add(states[mine])
-        while self._level(exchange):
+        while self._level(post):
             pass
         self.store.close()
         own, tally, finding = self._worker.own, self._worker.out.tally, None
@@ -91,33 +116,48 @@ class Shard:
             self.machine, self.store, self.levels[depth], self.levels[depth + 1], target
         )
 
-    def _level(self, exchange: Exchange) -> bool:
+    def _level(self, post: Post) -> bool:
         """False if the search is over. After a finding, the level is only expanded."""
-        own, found, unfinished = self._worker.own, False, True
+        own = self._worker.own
         own[FIRST], own[LAST] = self.levels[-1], len(self.store)
         self.levels.append(len(self.store))
-        empty = self.levels[-2] == self.levels[-1]
-        while unfinished:
+        idle = self.levels[-2] == self.levels[-1]
+        heard = [Message(own[:0], False, False, False, 0)] * self.shards
+        while not heard[self.rank].last:
             batches = self._expand()
-            news = (bool(own[FIRST] < own[LAST]), empty, bool(own[KIND]), len(self.store))
-            messages = [Message(batch[:0] if found else batch, *news) for batch in batches]
-            self.sent += sum(m.states.nbytes for i, m in enumerate(messages) if i != self.rank)
-            unfinished, idle, stored = False, True, 0
-            for message in exchange(messages):
-                self.store.add(message.states)
-                unfinished, idle = unfinished or message.unfinished, idle and message.idle
-                found, stored = found or message.found, stored + message.stored
-            if not found:
-                budget.current().check_states(stored)
-        return not (found or idle)
+            while not self._collect(post, heard, post.delivered):
+                post.wait()
+            news = (bool(own[FIRST] == own[LAST]), idle, bool(own[KIND]), len(self.store))
+            messages = {rank: Message(batch, *news) for rank, batch in enumerate(batches)}
+            heard[self.rank] = messages.pop(self.rank)
+            post.send(messages)
+            self.sent += sum(message.states.nbytes for message in messages.values())
+            self._keep(heard[self.rank], heard)
+        while not self._collect(post, heard, lambda: all(message.last for message in heard)):
+            post.wait()
+        return not (any(m.found for m in heard) or all(m.idle for m in heard))
+
+    def _collect(self, post: Post, heard: list[Message], until: Callable[[], bool]) -> bool:
+        """Takes what has arrived. What follows a shard's last message is for the next level."""
+        for rank in range(self.shards):
+            if rank != self.rank and not heard[rank].last and (message := post.receive(rank)):
+                heard[rank] = message
+                self._keep(message, heard)
+        return until()
+
+    def _keep(self, message: Message, heard: list[Message]) -> None:
+        if not any(other.found for other in heard):
+            budget.current().check_states(sum(other.stored for other in heard))
+            self.store.add(message.states)
 
     def _expand(self) -> list[Array]:
-        """New arrays each round, since Dask may still be sending those of the round before."""
+        """New arrays each time, since Dask may still be sending the last ones."""
         active, words, worker = budget.current(), self.machine.layout.words, self._worker
-        rows = min(_ROUND_BYTES, active.max_memory // 32) // (8 * words * self.shards)
+        active.checkpoint()
+        rows = min(_BATCH_BYTES, active.max_memory // 32) // (8 * words * self.shards)
         states = np.empty((self.shards, rows + len(worker.out.rows), words), np.int64)
-        outbox = _Outbox(states, np.zeros(self.shards, np.int64), self._recent)
-        if active.run(_route, self.machine.stepper, self.store.tables, worker, outbox):
+        outbox = _Outbox(states, np.zeros(self.shards, np.int64), self._recent, self._owner_mask)
+        if _route(self.machine.stepper, self.store.tables, worker, outbox):
             self._worker = worker._replace(
                 out=self.machine.resized(worker.out, 4 * len(worker.out.rows))
             )
@@ -125,45 +165,54 @@ class Shard:
 
 
 @inline
-def _hash(state: Array) -> int:
-    """Unlike the store's own, so that a shard's states still spread over its whole table."""
+def _owner(state: Array, mask: Array, shards: int) -> int:
+    """Hashes unlike the store, so that a shard's states still spread over its whole table."""
     hashed = 0x1D8E4E27C47D124F
-    for word in state:
-        hashed = mix(hashed ^ word)
-    return hashed
-
-
-@inline
-def _owner(hashed: int, shards: int) -> int:
+    for word in range(len(mask)):
+        hashed = mix(hashed ^ state[word] & mask[word])
     return (hashed >> 32 & 0xFFFFFFFF) * shards >> 32
 
 
+@inline
+def _is_recent(state: Array, recent: Array, words: int) -> bool:
+    """Remembers the state too."""
+    hashed = 0
+    for word in range(words):
+        hashed = (hashed ^ state[word]) * 0x2545F4914F6CDD1D
+    seen = recent[np.uint64(hashed >> 44 & len(recent) - 1)]
+    differs, seen[words] = seen[words] ^ 1, 1
+    for word in range(words):
+        differs |= seen[word] ^ state[word]
+        seen[word] = state[word]
+    return bool(differs == 0)
+
+
 @kernel
-def _keep_own(states: Array, rank: int, shards: int, mine: Array) -> None:
+def _keep_own(states: Array, mask: Array, rank: int, shards: int, mine: Array) -> None:
     for i in range(len(states)):
-        mine[i] = _owner(_hash(states[i]), shards) == rank
+        mine[i] = _owner(states[i], mask, shards) == rank
 
 
 @kernel
-def _route(stop: Array, stepper: Stepper, tables: Tables, worker: Worker, outbox: _Outbox) -> bool:
+def _route(stepper: Stepper, tables: Tables, worker: Worker, outbox: _Outbox) -> bool:
     """Expands states until an outbox may overflow. True if one state needs more rows."""
     own, out, words, fullest = worker.own, worker.out, tables.words, 0
-    while own[FIRST] < own[LAST] and fullest + len(out.rows) <= outbox.states.shape[1]:
+    pause_at = out.tally[TRANSITIONS] + _BATCH_STEPS  # so that limits and cancellation are prompt
+    while own[FIRST] < own[LAST] and out.tally[TRANSITIONS] < pause_at:
+        if fullest + len(out.rows) > outbox.states.shape[1]:
+            break
         done = expand_chunk(stepper, tables, worker)
-        if stopped(stop) or (done == 0 and out.tally[FINDING] == FULL):
+        if done == 0 and out.tally[FINDING] == FULL:
             return True
-        for row in range(out.tally[ROWS]):
-            state = out.rows[row, :words]
-            hashed = _hash(state)
-            owner, seen = (
-                _owner(hashed, len(outbox.filled)),
-                outbox.recent[hashed & len(outbox.recent) - 1],
-            )
-            differs, seen[words] = seen[words] ^ 1, 1
+        fresh = out.parents[: out.tally[ROWS]]
+        for row in range(np.uint64(len(fresh))):
+            fresh[row] = not _is_recent(out.rows[row], outbox.recent, words)
+        for row in fresh[: positions_of_ones(fresh)]:
+            state = out.rows[np.uint64(row)]
+            owner = np.uint64(_owner(state, outbox.owner_mask, len(outbox.filled)))
             for word in range(words):
-                differs |= seen[word] ^ state[word]
-                seen[word] = outbox.states[owner, outbox.filled[owner], word] = state[word]
-            outbox.filled[owner] += differs != 0
+                outbox.states[owner, np.uint64(outbox.filled[owner]), word] = state[word]
+            outbox.filled[owner] += 1
             fullest = max(fullest, outbox.filled[owner])
         own[FIRST] += done
     return False

@@ -5,11 +5,10 @@ The functions here are what `Client.run` calls. Dask passes them `dask_worker`.
 
 import asyncio
 import pickle
-import queue
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from concurrent import futures
+from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
@@ -38,13 +37,17 @@ class _Abandoned(Error):
 
 
 class _Job:
-    """Does one request at a time in a thread of its own: the search, and then steps of a trace."""
+    """Does one request at a time in a thread of its own: the search, and then steps of a trace.
+
+    It is the shard's `Post`.
+    """
 
     def __init__(self, worker: Any, name: str, peers: Sequence[str]) -> None:
         self.worker, self.name, self.peers = worker, name, peers
         self.rank = peers.index(worker.address)
-        self.inboxes: list[queue.SimpleQueue[Message]] = [queue.SimpleQueue() for _ in peers]
-        self.requests: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+        self.inboxes: list[deque[tuple[Message, Future[None]]]] = [deque() for _ in peers]
+        self.changed = threading.Event()
+        self.requests: deque[tuple[Any, ...]] = deque()
         self.answer: Future[object] = Future()
         self.expires = time.monotonic() + LEASE_SECONDS
         self.shard: Shard | None = None
@@ -55,15 +58,12 @@ class _Job:
         limits = replace(limits, max_memory=limits.max_memory or allowed, progress=self._watch)
         try:
             with budget.enforce(limits):
-                query, packing = pickle.loads(payload)
-                self.shard = Shard(query, packing, self.rank, len(self.peers))
+                self.shard = Shard(pickle.loads(payload), self.rank, len(self.peers))
                 while True:
-                    request = self._next(self.requests)
-                    found = (
-                        self.shard.link_to(*request)
-                        if request
-                        else self.shard.search(self._exchange)
-                    )
+                    while not self.requests:
+                        self.wait()
+                    request = self.requests.popleft()
+                    found = self.shard.link_to(*request) if request else self.shard.search(self)
                     self.answer.set_result(found)
         except Exception as error:
             self.answer = Future()
@@ -72,6 +72,8 @@ class _Job:
         while time.monotonic() < self.expires:
             time.sleep(_POLL_SECONDS)
         del _jobs(self.worker)[self.name]
+        for rank in range(len(self.peers)):  # lets the senders go
+            self.receive(rank)
 
     def _watch(self, *_: object) -> None:
         if time.monotonic() > self.expires:
@@ -80,29 +82,28 @@ class _Job:
             if sending.done() and sending.exception():
                 raise PeerLost(peer)
 
-    def _next(self, inbox: "queue.SimpleQueue[Any]") -> Any:
-        while True:
-            try:
-                return inbox.get(timeout=_POLL_SECONDS / 5)
-            except queue.Empty:
-                budget.current().checkpoint()
+    def wait(self) -> None:
+        self.changed.wait(_POLL_SECONDS / 5)
+        self.changed.clear()
+        budget.current().checkpoint()
 
-    def _exchange(self, messages: list[Message]) -> Iterator[Message]:
-        others = [rank for rank in range(len(self.peers)) if rank != self.rank]
-        loop = self.worker.loop.asyncio_loop
-        self._sending = [
-            (
-                self.peers[rank],
-                asyncio.run_coroutine_threadsafe(self._send(rank, messages[rank]), loop),
-            )
-            for rank in others
-        ]
-        yield messages[self.rank]
-        yield from (self._next(self.inboxes[rank]) for rank in others)
-        for _, sending in self._sending:  # so that the next round cannot overtake this one
-            while futures.wait([sending], _POLL_SECONDS / 5).not_done:
-                budget.current().checkpoint()
-        self._watch()
+    def send(self, messages: dict[int, Message]) -> None:
+        loop, self._sending = self.worker.loop.asyncio_loop, []
+        for rank, message in messages.items():
+            sending = asyncio.run_coroutine_threadsafe(self._send(rank, message), loop)
+            sending.add_done_callback(lambda _: self.changed.set())
+            self._sending.append((self.peers[rank], sending))
+
+    def delivered(self) -> bool:
+        return all(sending.done() and not sending.exception() for _, sending in self._sending)
+
+    def receive(self, sender: int) -> Message | None:
+        if not self.inboxes[sender]:
+            return None
+        message, receipt = self.inboxes[sender].popleft()
+        if receipt.set_running_or_notify_cancel():
+            receipt.set_result(None)
+        return message
 
     async def _send(self, rank: int, message: Message) -> None:
         await self.worker.rpc(self.peers[rank]).kripke2ffa_receive(
@@ -118,9 +119,15 @@ def _jobs(worker: Any) -> dict[str, _Job]:
 def open_job(
     name: str, peers: Sequence[str], payload: bytes, limits: Limits, dask_worker: Any
 ) -> None:
-    def receive(name: str, sender: int, states: Any, news: Sequence[Any]) -> None:
+    async def receive(name: str, sender: int, states: Any, news: Sequence[Any]) -> None:
+        """Answers only once the shard has taken the batch, which holds the sender back."""
         if job := _jobs(dask_worker).get(name):
-            job.inboxes[sender].put(Message(np.require(states, np.int64, "CAW"), *news))
+            receipt: Future[None] = Future()
+            job.inboxes[sender].append(
+                (Message(np.require(states, np.int64, "CAW"), *news), receipt)
+            )
+            job.changed.set()
+            await asyncio.wrap_future(receipt)
 
     dask_worker.handlers["kripke2ffa_receive"] = receive
     job = _jobs(dask_worker)[name] = _Job(dask_worker, name, list(peers))
@@ -137,7 +144,8 @@ async def poll(
         job.answer.done() and isinstance(job.answer.result(), Exception)
     ):
         job.answer = Future()
-        job.requests.put(request)
+        job.requests.append(request)
+        job.changed.set()
     await asyncio.wait([asyncio.wrap_future(answer := job.answer)], timeout=_POLL_SECONDS)
     shard, done = job.shard, answer.done()
     return done, answer.result() if done else None, shard.counts() if shard else {}

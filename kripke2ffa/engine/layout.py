@@ -1,7 +1,7 @@
 """Where each cell of a state lies in a row of 64-bit words."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +94,13 @@ class Layout:
         """The raw contents of each cell, the spare one too, in many states."""
         for at, size, _ in self._fields:
             yield rows[:, at >> 6] >> (at & 63) & signed((1 << size) - 1)
+
+    def mask(self, cells: Iterable[int]) -> Array:
+        """The row in which just the bits of these cells are set."""
+        words = [0] * self.words
+        for at, size, _ in map(self._fields.__getitem__, cells):
+            words[at >> 6] |= (1 << size) - 1 << (at & 63)
+        return np.array([signed(word) for word in words], np.int64)
 
     def candidates(self, spare: Array) -> Iterator[Array]:
         """Batches of each choice of initial values, with each value of the spare field."""

@@ -53,7 +53,7 @@ def finished(query: Query, *, record: bool = False) -> "Search":
     trial = Search(Machine(query), record=record)
     if trial.explore():
         return trial
-    machine = Machine(query, trial.tuned_packing())
+    machine = Machine(query, tuning.tuned_packing(trial.machine.layout, trial.sample()))
     del trial
     (final := Search(machine, record=record)).explore()
     return final
@@ -98,11 +98,11 @@ class Search:
             counts |= {"initial": int(self._levels[1]), "deadlocks": self._tally(DEADLOCKS)}
         return Searched(counts, run, self.machine.fired(worker.out for worker in self._workers))
 
-    def tuned_packing(self) -> Packing:
+    def sample(self) -> Array:
+        """Some of the latest states."""
         last = len(self.store)
         step = max(1, min(last // tuning.SAMPLE, 8))
-        sample = self.store.states(max(0, last - step * tuning.SAMPLE), last)[::step]
-        return tuning.tuned_packing(self.machine.layout, sample)
+        return self.store.states(max(0, last - step * tuning.SAMPLE), last)[::step]
 
     def _counts(self) -> dict[str, int]:
         return {"states": len(self.store), "transitions": self._tally(TRANSITIONS)}

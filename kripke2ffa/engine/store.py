@@ -21,7 +21,7 @@ from kripke2ffa.engine.table import (
     intern,
     without_slots,
 )
-from kripke2ffa.jit import Array, helper, inline, kernel
+from kripke2ffa.jit import Array, helper, inline, kernel, positions_of_ones
 
 _RECENT = 1 << 16
 CHUNK = 128
@@ -66,7 +66,7 @@ class Store:
         node(tree)
         shape = np.array(children, np.int64).reshape(-1, 2)
         self.tables = Tables(empty_table(), empty_table(), shape, words)
-        self._scratch = self.scratch(numbered=False)
+        self._scratch = self.scratch(numbered=True)
 
     def __len__(self) -> int:
         return self.tables.roots.size
@@ -155,7 +155,9 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
                 keys[i] = left[i] << 32 | right[i]
         own = numbers[node]
         if node == root or len(parents) == 0:
-            count = _drop_recent(scratch.recent, keys, len(rows)) if node == root else len(rows)
+            count = len(rows)
+            if node == root:
+                count = _drop_recent(scratch.recent, keys, which[:count])
             intern(tables.roots if node == root else tables.parts, keys, own, count, scratch.table)
             continue
         old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
@@ -170,17 +172,17 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
 
 
 @inline
-def _drop_recent(recent: Array, keys: Array, count: int) -> int:
+def _drop_recent(recent: Array, keys: Array, fresh: Array) -> int:
     """Most repeats come soon, and finding them here spares two reads from main memory."""
     if len(recent) == 0:
-        return count
-    kept = 0
-    for key in keys[:count]:
-        at = np.uint64(key * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
-        keys[np.uint64(kept)] = key
-        kept += recent[at] != key
-        recent[at] = key
-    return kept
+        return len(fresh)
+    for i in range(np.uint64(len(fresh))):
+        at = np.uint64(keys[i] * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
+        fresh[i], recent[at] = recent[at] != keys[i], keys[i]
+    count = positions_of_ones(fresh)
+    for i in range(np.uint64(count)):
+        keys[i] = keys[np.uint64(fresh[i])]
+    return count
 
 
 @kernel

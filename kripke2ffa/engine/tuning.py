@@ -24,10 +24,28 @@ def tuned_packing(layout: Layout, sample: Array) -> Packing:
     cells = np.arange(len(sizes))
     if sizes.sum() <= 64 or len(cells) > _MOST_CELLS or not len(sample):
         return Packing(domains, spare_bits, balanced(cells.tolist(), sizes.tolist()))
-    # The sum of some of these rows is a hash of those cells.
-    factors = np.random.default_rng(0).integers(2**62, size=(len(cells), 1)) | 1
-    hashes = np.array(list(layout.columns(sample))) * factors
+    hashes = _hashes(layout, sample)
     return Packing(domains, spare_bits, _tree(cells, sizes, hashes, _SAMPLED_LEVELS))
+
+
+def spreading_cells(layout: Layout, sample: Array, classes: int) -> list[int]:
+    """A few cells whose values part the sample evenly into this many classes, or else all cells."""
+    chosen, keys, crowding = [], np.zeros(len(sample), np.int64), float(len(sample) ** 2)
+    for cell, hashes in enumerate(
+        _hashes(layout, sample) if len(layout.places) <= _MOST_CELLS else ()
+    ):
+        sizes = np.unique(keys + hashes, return_counts=True)[1]
+        if sizes @ sizes < 0.9 * crowding:
+            chosen, keys, crowding = [*chosen, cell], keys + hashes, float(sizes @ sizes)
+            if crowding * classes < len(sample) ** 2:
+                return chosen
+    return list(range(len(layout.places)))
+
+
+def _hashes(layout: Layout, sample: Array) -> Array:
+    """A row for each cell. The sum of some rows is a hash of those cells."""
+    factors = np.random.default_rng(0).integers(2**62, size=(len(layout.places), 1)) | 1
+    return np.asarray(np.array(list(layout.columns(sample))) * factors)
 
 
 def _tree(cells: Array, sizes: Array, hashes: Array, levels: int) -> Tree:
