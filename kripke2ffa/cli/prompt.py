@@ -26,7 +26,7 @@ def steer(program: Program, out: text.Printer) -> Result:
         steps = [interpreter.describe(program, move) for move in moves[:_MOST_CHOICES]]
         now = program.values(simulation.states[-1])
         rows = [
-            [str(n), *text.step_rows(Run(now, (step,)))[1][1:4]] for n, step in enumerate(steps, 1)
+            [str(n), *text.step_rows(Run(now, (step,)))[0][1:4]] for n, step in enumerate(steps, 1)
         ]
         if rows:
             out.table(["choice", "action", "moves", "changes"], rows)

@@ -36,7 +36,9 @@ def _result(result: Result, lead: str) -> str:
         text.allowed(result),
         text.facts(result),
     ]
-    rows = [text.STEP_HEADER, *text.step_rows(result.run)] if result.run else []
+    rows = []
+    if run := result.run:
+        rows = [text.STEP_HEADER, ["0", "", "", text.assignments(run.initial)], *text.step_rows(run)]
     table = "".join(
         "<tr>" + "".join(f'<td style="text-align:left">{escaped(c)}</td>' for c in row) + "</tr>"
         for row in rows

@@ -46,7 +46,7 @@ def changes(run: Run) -> Iterator[tuple[Step, dict[str, Value]]]:
 
 def step_rows(run: Run) -> list[list[str]]:
     """The run under `STEP_HEADER`. A long one loses its middle."""
-    rows = [["0", "", "", assignments(run.initial), ""]]
+    rows = []
     for number, (step, changed) in enumerate(changes(run), 1):
         if number <= _MOST_STEPS // 2 or number > len(run.steps) - _MOST_STEPS // 2:
             moved, source = listed(step.components, 6), _source(step.positions)
@@ -71,7 +71,7 @@ def status(outcome: Outcome) -> str:
 
 def facts(result: Result) -> str:
     """The sizes and the method, on one line."""
-    parts = [", ".join(f"{count:,} {name}" for name, count in result.counts.items())]
+    parts = [", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())]
     parts += [f"method: {result.method}"] * bool(result.method)
     parts += [f"{result.unflanked:,} disabled actions left unflanked"] if result.unflanked else []
     return "; ".join(filter(None, parts))
@@ -175,7 +175,10 @@ class Printer:
         if not run.initial and not any(step.components for step in run.steps):
             self.line(f"  trace: {' '.join(run.trace) or '(the empty word)'}")
             return
-        self.table(STEP_HEADER, step_rows(run))
+        if run.initial:
+            self.line(f"  start: {assignments(run.initial)}")
+        if run.steps:
+            self.table(STEP_HEADER, step_rows(run))
         if run.loop is not None:
             self.line(f"  {ending(run)}")
 
