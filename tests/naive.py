@@ -53,6 +53,11 @@ class Nfa(NamedTuple):
             alphabet=tuple(a for a in self.alphabet if a not in actions), edges=edges
         )
 
+    def rename(self, old, new):
+        edges = tuple((s, new if a == old else a, t) for s, a, t in self.edges)
+        alphabet = dict.fromkeys(new if a == old else a for a in self.alphabet)
+        return self._replace(alphabet=tuple(alphabet), edges=edges)
+
     def build(self):
         numbers = {action: number for number, action in enumerate(self.alphabet)} | {None: TAU}
         columns = [
@@ -105,11 +110,6 @@ def random_nfa(rng: random.Random, alphabet="ab", most=5, silent=None):
 
 def random_alphabet(rng):
     return rng.sample("abc", rng.choice([1, 2, 2, 3, 3]))
-
-
-def words(alphabet, longest):
-    for length in range(longest + 1):
-        yield from itertools.product(alphabet, repeat=length)
 
 
 def agrees(automaton, start, step, alive):
@@ -179,11 +179,11 @@ def shortest_violation(impl, spec, project=False):
     return None
 
 
-def parallel(first, second):
+def parallel(first, second, synchronised=True):
     number = {
         p: n for n, p in enumerate(itertools.product(range(first.states), range(second.states)))
     }
-    common = set(first.alphabet) & set(second.alphabet)
+    common = set(first.alphabet) & set(second.alphabet) if synchronised else set()
     edges = [
         ((s, q), a, (t, q))
         for s, a, t in first.edges

@@ -1,7 +1,9 @@
 """What many tests share: where the data is, and exploration by the interpreter."""
 
+import csv
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,9 @@ from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import flatten
 
 ROOT = Path(__file__).resolve().parent.parent
+MODELS = ROOT / "models"
+SAMPLES = ROOT / "tests" / "samples"
+COMMAND = [sys.executable, "-m", "kripke2ffa"]
 SHARED = ROOT.parent / "shared"
 
 
@@ -22,6 +27,17 @@ def require(present, what):
 def shared(*parts):
     require(SHARED.is_dir(), "the benchmark data in ../shared")
     return SHARED.joinpath(*parts)
+
+
+def rows(*parts):
+    """The rows of a table of expected results, for parametrising."""
+    path = SHARED.joinpath(*parts)
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def or_absent(cases):
+    """So that a test over no rows still says why it did not run."""
+    return list(cases) or [None]
 
 
 def peer(name):

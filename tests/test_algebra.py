@@ -11,6 +11,8 @@ from kripke2ffa.automata.automaton import Graph
 from kripke2ffa.automata.ffa import parallel
 from kripke2ffa.automata.reach import trimmed
 
+pytestmark = pytest.mark.usefixtures("one_budget")
+
 
 def flanked(automaton):
     """Keeps nondeterminism where it can, since that is what the constructions must cope with."""

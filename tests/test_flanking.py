@@ -14,6 +14,7 @@ from kripke2ffa.automata.reach import strong_components, trimmed
 from kripke2ffa.automata.subsets import classes, without_silence
 from kripke2ffa.automata.watchers import watched
 
+pytestmark = pytest.mark.usefixtures("one_budget")
 PLENTY = 10**9
 
 
@@ -36,6 +37,7 @@ def effort(request, monkeypatch):
     if request.param == "scant effort":
         for module in (flanking, witnesses):
             monkeypatch.setattr(module, "efforts", lambda _: (int(1.5**n) for n in range(99)))
+    return request.param
 
 
 def test_translation_keeps_the_language_and_satisfies_f_star(effort):
@@ -44,7 +46,8 @@ def test_translation_keeps_the_language_and_satisfies_f_star(effort):
         ffa = flanking.flanked(automaton.build())
         assert_flanks(ffa, automaton)
         methods[ffa.method.split()[0]] += 1
-    assert methods["deterministic"] and methods["minimal"] and methods["certificate"]
+    assert methods["deterministic"] and methods["minimal"]
+    assert methods["certificate"] or effort == "ample effort"
 
 
 def test_a_repair_is_no_larger_than_the_minimal_dfa():

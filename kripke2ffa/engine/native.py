@@ -1,5 +1,8 @@
 """Turns a generated module into machine code for this processor."""
 
+import weakref
+from typing import Any
+
 import llvmlite.binding as llvm
 
 from kripke2ffa import budget
@@ -32,11 +35,19 @@ class Native:
         target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
             cpu=llvm.get_host_cpu_name(), features=features, opt=2 * self.optimised, jit=True
         )
-        parsed = llvm.parse_assembly(self.module.text, llvm.create_context())
+        context = llvm.create_context()
+        parsed = llvm.parse_assembly(self.module.text, context)
         parsed.triple, parsed.data_layout = target.triple, str(target.target_data)
         if self.optimised:
             builder = llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(1))
             builder.getModulePassManager().run(parsed, builder)
-        self._engine = llvm.create_mcjit_compiler(parsed, target)
-        self._engine.finalize_object()
-        return int(self._engine.get_function_address("main"))
+        engine = llvm.create_mcjit_compiler(parsed, target)
+        # The garbage collector might free the context before the engine that lives in it.
+        weakref.finalize(self, _release, engine, context).atexit = False
+        engine.finalize_object()
+        return int(engine.get_function_address("main"))
+
+
+def _release(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()

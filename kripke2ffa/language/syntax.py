@@ -21,7 +21,7 @@ FOREIGN = {
     "True": "true",
     "False": "false",
 }
-_MEANT = {"=": ("==", ":=", ":"), ":=": ("=", "=="), "==": ("=", ":="), "->": ("=>",)}
+_MEANT = {"=": (":=", ":"), ":=": ("=", "=="), "==": ("=", ":="), "->": ("=>",)}
 _STARTS = {"[", "}", "var", "prop", "for", "def", "const", "type", "action", "component"}
 _STARTS |= {"system", "check", "refute", "uncontrollable", ""}
 
@@ -32,13 +32,8 @@ def _hint(found: str, expected: set[str], before: str) -> str:
         return f"write `{FOREIGN[found]}` for `{found}`"
     if previous in ("not", "if"):
         return "write `!` for `not`" if previous == "not" else "write a choice as `c ? a : b`"
-    if (
-        found == "="
-        and "[" in expected
-        and "==" in expected
-        and re.search(r"->[^;]*$", before[-400:])
-    ):
-        return "write `:=` to assign, or `==` to compare"
+    if found == "=" and not expected & {":=", ":"}:
+        return "write `==` for `=`"
     for meant in _MEANT.get(found, ()):
         if meant in expected:
             return f"write `{meant}` for `{found}`"

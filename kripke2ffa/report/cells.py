@@ -38,7 +38,11 @@ def _result(result: Result, lead: str) -> str:
     ]
     rows = []
     if run := result.run:
-        rows = [text.STEP_HEADER, ["0", "", "", text.assignments(run.initial)], *text.step_rows(run)]
+        rows = [
+            text.STEP_HEADER,
+            ["0", "", "", text.assignments(run.initial)],
+            *text.step_rows(run),
+        ]
     table = "".join(
         "<tr>" + "".join(f'<td style="text-align:left">{escaped(c)}</td>' for c in row) + "</tr>"
         for row in rows

@@ -71,7 +71,9 @@ def status(outcome: Outcome) -> str:
 
 def facts(result: Result) -> str:
     """The sizes and the method, on one line."""
-    parts = [", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())]
+    parts = [
+        ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())
+    ]
     parts += [f"method: {result.method}"] * bool(result.method)
     parts += [f"{result.unflanked:,} disabled actions left unflanked"] if result.unflanked else []
     return "; ".join(filter(None, parts))

@@ -54,6 +54,12 @@ def write(program: Program, _: Options) -> Iterator[str]:
     yield "  od\n}\n"
 
 
+def _needs_table(node: Expr) -> bool:
+    """Whether it is computed from reals, directly or with no bound on the way."""
+    wide = node.low < _INT.low or node.high > _INT.high
+    return any(part.real for part in (ex.walk(node) if wide else node.args))
+
+
 class _Text:
     def __init__(self, program: Program) -> None:
         self.program, self.temporaries, self.count = program, 0, 0
@@ -176,7 +182,7 @@ class _Text:
         return max(number, _INT.low)
 
     def value(self, node: Expr, counter: int) -> str:
-        if any(arg.real for arg in node.args) or isinstance(node, Lookup):
+        if _needs_table(node) or isinstance(node, Lookup):
             return self._table(node, counter, lambda result: result or 0)
         if isinstance(node, Counter):
             return str(counter)
@@ -211,7 +217,7 @@ class _Text:
         """A condition, itself safe to evaluate, under which the expression has a value."""
         if not node.fallible:
             return "1"
-        if any(arg.real for arg in node.args):
+        if _needs_table(node):
             return self._table(node, counter, lambda result: result is not None)
         conditions = [self.safe(arg, counter) for arg in node.args]
         values = [self.value(arg, counter) for arg in node.args]

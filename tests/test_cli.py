@@ -1,0 +1,157 @@
+"""The commands: exit codes, JSON keys, and what a person sees."""
+
+import io
+import os
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from support import COMMAND, MODELS, SAMPLES, require
+
+import kripke2ffa as k
+from kripke2ffa import cli
+from kripke2ffa.checking import claims
+
+BUFFERS = MODELS / "buffers.gcl"
+CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Single"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "expected"),
+    [
+        (["explore", CHAIN], 0, {"states": 27, "transitions": 48, "initial": 1, "deadlocks": 0}),
+        (["explore", CHAIN, "-D", "N=2", "-o", "OUT.aut"], 0, {"states": 9, "deadlocks": 0}),
+        (["explore", CHAIN, "-o", "OUT.pml"], 0, {"states": 27}),
+        (["translate", CHAIN, "-o", "OUT.ffa"], 0, {"states": 15, "transitions": 28, "method": "minimal DFA"}),
+        (["refines", CHAIN, QUEUE], 0, {"trace": None, "method": "deterministic"}),
+        (["refines", QUEUE, SINGLE], 1, {"trace": ["put(0)", "put(0)"], "allowed": ["get(0)"]}),
+        (["refines", QUEUE, SINGLE, "--hide", "put,get(0)"], 0, {}),
+        (["equivalent", SINGLE, QUEUE], 1, {"trace": ["put(0)", "put(0)"]}),
+        (["universal", QUEUE], 1, {"trace": ["get(0)"]}),
+        (["universal", QUEUE, "--hide", "get"], 0, {"trace": None}),
+        (["flankable", f"{MODELS}/seen.gcl:Guesser"], 1, {"trace": [], "action": "claim(1)"}),
+        (["validate", SAMPLES / "alternate.ffa"], 0, {"trace": None, "action": None}),
+        (["compose", QUEUE, SINGLE, "-o", "OUT.ffa"], 0, {"states": 3}),
+        (["compose", CHAIN, SINGLE, "-o", "OUT.ffa"], 0, {"states": 3}),
+        (["intersect", QUEUE, SINGLE, CHAIN, "-o", "OUT.dot"], 0, {"states": 3}),
+        (["union", QUEUE, SINGLE, "-o", "OUT.gen"], 0, {"states": 18}),
+        (["quotient", SINGLE, QUEUE, "-o", "OUT.gcl"], 0, {"states": 4}),
+        (["synthesize", SINGLE, QUEUE, "--uncontrollable", "put", "-o", "OUT.aut"], 1, {"trace": ["put(0)", "put(0)"]}),
+        (["verify", QUEUE, "--deadlock"], 0, {"trace": None}),
+        (["verify", QUEUE, "--always", "size < N"], 1, {"trace": ["put(0)"] * 3}),
+        (["verify", QUEUE, "--reaches", "slot[0] == 1"], 0, {"trace": ["put(1)"]}),
+        (["verify", SINGLE, "--ltl", "G F @put(1)"], 1, {"cycle": ["put(0)", "get(0)"]}),
+        (["verify", SAMPLES / "machine.aut", "--ctl", "AG EF @repair"], 0, {}),
+        (["verify", SAMPLES / "machine.dot", "--reaches", "state == down"], 0, {"trace": ["start", "fail"]}),
+        (["simulate", QUEUE, "--steps", "0"], 0, {"steps": []}),
+        (["draw", QUEUE, "-o", "OUT.dot"], 0, {}),
+        (["verify", QUEUE], 2, {}),
+        (["explore", QUEUE, "--frobnicate"], 2, {}),
+        (["explore", QUEUE, "-D", "N"], 2, {}),
+        (["explore", QUEUE, "--timeout", "0"], 2, {}),
+        (["explore", QUEUE, "-o", "OUT.txt"], 2, {}),
+        (["explore", f"{BUFFERS}:Chian"], 2, {"hint": "did you mean `Chain`?"}),
+        (["check", BUFFERS, "--only", "nothing"], 2, {}),
+        (["check", BUFFERS, "--max-states", "5"], 3, {}),
+        (["translate", CHAIN, "-o", "OUT.ffa", "--max-states", "5"], 3, {}),
+    ],
+    ids=lambda value: value[0] if isinstance(value, list) else "",
+)
+def test_exit_codes_and_json(run, tmp_path, arguments, code, expected):
+    arguments = [str(argument).replace("OUT", str(tmp_path / "out")) for argument in arguments]
+    result = run(*arguments, "--json")
+    assert result.code == code == run(*arguments).code
+    assert result.data["verdict"] == ["holds", "fails", "error", "unknown"][code]
+    assert {key: result.data[key] for key in expected} == expected
+    assert len(list(tmp_path.iterdir())) == ("-o" in arguments and code == 0)
+
+
+def test_checks_in_json(run):
+    checks = run("check", BUFFERS, "--json").data["checks"]
+    assert [(c["name"], c["verdict"], c["passed"], c["trace"]) for c in checks] == [
+        ("Chain equals Queue", "holds", True, None),
+        ("Chain refines Single", "fails", True, ["put(0)", "put(0)"]),
+    ]
+    hidden = checks[1]["steps"][1]
+    assert (hidden["action"], hidden["visible"], hidden["components"]) == ("link(1,0)", False, ["Cell(0)", "Cell(1)"])
+    assert hidden["values"]["Cell(1).full"] is True and hidden["source"][0]["line"] == 13
+
+
+def test_a_counterexample_shows_only_what_changed(run):
+    lines = run("check", MODELS / "handshake.gcl").out.splitlines()
+    assert lines[3].split() == ["step", "action", "moved", "changed", "source"]
+    assert lines[5].split()[:6] == ["2", "tau", "Client", "Client.waiting=false", "7:", "[tau]"]
+    assert lines[7].endswith("the specification allowed: reply")
+
+
+def test_an_error_shows_its_line(run, write):
+    lines = run("check", write("x.gcl", "action tick;\ncomponent C { [tik] true -> skip; }")).err.splitlines()
+    assert lines[0].endswith("x.gcl:2:16: unknown action `tik`") and lines[3] == "hint: did you mean `tick`?"
+    assert lines[1][lines[2].index("^") :].startswith("tik]")
+
+
+def test_a_label_cannot_drive_the_terminal(run, write):
+    path = write("x.aut", 'des (0,1,2)\n(0,"\x1b[2J[bold]\u202e",1)')
+    out = run("verify", path, "--deadlock").out
+    assert "\\x1b[2J[bold]\\u202e" in out and "\x1b" not in out
+
+
+def test_a_bug_is_exit_4(monkeypatch, capsys):
+    monkeypatch.setattr(claims, "_decide", lambda *_: 1 / 0)
+    assert cli.run(["explore", QUEUE, "--json"]) == 4
+    assert '"verdict": "error"' in capsys.readouterr().out
+
+
+def test_junit(run, tmp_path):
+    run("check", MODELS / "peterson.gcl", "-D", "HASTY=true", "--junit", tmp_path / "j.xml")
+    suite = ElementTree.parse(tmp_path / "j.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "1", "0")
+    assert "enter(1)" in suite.find("testcase[@name='mutex']/failure").text
+
+
+def test_sweeps(run):
+    data = run("explore", CHAIN, "--sweep", "N=0..3", "--json").data
+    assert [p["checks"][0]["states"] for p in data["sweep"][1:]] == [3, 9, 27] and data["verdict"] == "error"
+    table = run("check", MODELS / "scheduler.gcl", "--sweep", "N=3..4", "--sweep", "LAZY=-1,1")
+    assert table.code == 1 and [line.split()[5] for line in table.out.splitlines()[1:]] == ["holds", "fails"] * 2
+    assert [p.verdict for p in k.sweep(MODELS / "peterson.gcl", {"HASTY": [False, True]})] == ["holds", "fails"]
+
+
+def test_simulation_at_a_prompt(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"u\n1\nnonsense\nu\nput(1)\ns\n99\nget(1)\n")))
+    assert run("simulate", QUEUE, "--json").data["trace"] == ["put(1)", "get(1)"]
+
+
+def test_a_random_run_depends_only_on_its_seed(run):
+    first, again, other = (run("simulate", CHAIN, "--seed", seed, "--json").data["steps"] for seed in (1, 1, 2))
+    assert first == again != other and len(first) == 20
+
+
+def imported_by(*arguments):
+    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True)
+    assert done.returncode == 0
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_nothing_is_imported_before_it_is_needed():
+    assert not imported_by("--help") & {"numpy", "numba", "lark"}
+    assert not imported_by("check", BUFFERS) & {"dask", "distributed", "networkx", "pyparsing"}
+
+
+def test_a_terminal_sees_progress(write):
+    require(sys.platform != "win32", "a pseudo-terminal")
+    path = write("c.gcl", "component C { var n : 0..1000000000 = 0; [tau] n < 1000000000 -> n := n + 1; }")
+    ours, theirs = os.openpty()
+    with subprocess.Popen([*COMMAND, "explore", path, "--timeout", "100"], stderr=theirs) as process:
+        os.close(theirs)
+        seen = b""
+        while b" states" not in seen:
+            seen += os.read(ours, 1000)
+        process.kill()
+    os.close(ours)
+    assert b"searching" in seen
+
+
+def test_every_public_name_exists():
+    assert all(getattr(k, name) for name in k.__all__) and "refines" in dir(k)

@@ -1,0 +1,240 @@
+"""What each format means, round trips, and what the formats' own tools make of our files."""
+
+import json
+import random
+import re
+import subprocess
+
+import naive
+import networkx as nx
+import pytest
+from generated import RandomModel
+from support import MODELS, SAMPLES, peer, require
+
+import kripke2ffa as k
+
+pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
+
+AWKWARD = ['put(1, 2) !"ok"', "back\\slash\\", '"', "a,b", "<script>", "&amp;", "привет", "送る", " padded ", "%41"]
+AWKWARD += ["put(1)", "put(2)", "put", "go(left,true)", "+C+", "7", "x#1", "\\n", "\x1b[2J", "state", "true", "label0"]
+
+
+def awkward(seed):
+    rng = random.Random(seed)
+    return naive.random_nfa(rng, rng.sample(AWKWARD, rng.randint(0, 4)))
+
+
+@pytest.mark.parametrize("extension", ["aut", "aut.gz", "ffa", "gen", "dot", "gcl"])
+def test_round_trips_keep_language_and_alphabet(extension, tmp_path):
+    path = tmp_path / f"à b.{extension}"
+    for twin in map(awkward, range(80)):
+        if extension.startswith("aut") and not twin.initial:
+            with pytest.raises(k.InputError, match="no initial state"):
+                k.save(twin.build(), path)
+            continue
+        k.save(twin.build(), path)
+        back = naive.of(k.translate(k.load(path)))
+        assert set(back.alphabet) == set(twin.alphabet) and naive.same_language(back, twin), twin
+
+
+@pytest.mark.parametrize("extension", ["ffa", "gen", "dot", "gcl"])
+def test_round_trips_keep_controllability(extension, tmp_path):
+    k.save(k.load(SAMPLES / "machine.gen"), tmp_path / f"m.{extension}")
+    assert k.load(tmp_path / f"m.{extension}").system.uncontrollable == {"finish", "fail"}
+
+
+@pytest.mark.parametrize("extension", ["dot", "gcl"])
+def test_props_are_written(extension, tmp_path):
+    k.save(k.load(SAMPLES / "coins.nm"), tmp_path / f"m.{extension}")
+    assert len(k.verify(k.load(tmp_path / f"m.{extension}"), reaches="settled").steps) == 1
+
+
+def test_networkx_both_ways():
+    for twin in map(awkward, range(40)):
+        back = naive.of(k.from_networkx(k.to_networkx(twin.build())))
+        assert back.alphabet == twin.alphabet and naive.same_language(back, twin)
+    graph = nx.DiGraph([("x", "y", {"event": "a"}), ("y", "x", {"event": None})])
+    assert k.universal(k.from_networkx(graph, ["x"], label="event"))
+    for options, message in (({}, "no initial state"), ({"initial": ["x"]}, "has no `label`")):
+        with pytest.raises(k.InputError, match=message):
+            k.from_networkx(graph, **options)
+
+
+@pytest.mark.parametrize("name", ["machine.gen", "machine_xml.gen", "machine.dot", "machine.aut"])
+def test_one_machine_in_several_formats(name):
+    expected = naive.nfa("0 start 1, 1 finish 0, 1 fail 2, 2 repair 0").build()
+    model = k.load(SAMPLES / name)
+    assert k.equivalent(model, expected)
+    assert model.system.uncontrollable == ({"finish", "fail"} if "gen" in name else set())
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        "__start0 -> b",
+        's [style=invis]; s -> b',
+        '"" [shape=none]; "" -> b',
+        "b [initial=true]",
+        "b [peripheries=2]",
+        "root=b",
+    ],
+)
+def test_the_usual_marks_of_an_initial_state(write, mark):
+    ffa = k.translate(k.load(write("g.gv", f"digraph {{ a -> b [label=x]; b -> a [label=y]; {mark} }}")))
+    assert ffa.accepts("yx") and not ffa.accepts("x") and ffa.states == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("coins.nm", "probabilities"), ("machine.gen", "nonblocking is not claimed")]
+)
+def test_readers_say_what_they_drop(name, message):
+    with pytest.warns(k.ModelWarning, match=message):
+        k.load(SAMPLES / name)
+
+
+def test_the_silent_label(write, tmp_path):
+    path = write("x.aut", 'des(0,3,4)\n(0,i,1)\n(1,"tau",2)\n(2,"i",3)')
+    assert k.load(path).alphabet == () and k.load(path, silent="tau").alphabet == ("i",)
+    with pytest.raises(k.InputError, match="read back as silent"):
+        k.save(k.load(path, silent="tau"), tmp_path / "y.aut")
+    k.save(k.load(path), tmp_path / "y.aut", silent="i")
+    assert (tmp_path / "y.aut").read_text().count('"i"') == 3
+
+
+def test_dve_semantics(write):
+    model = k.load(SAMPLES / "relay.dve")
+    result = k.verify(model, deadlock=True)
+    assert result.trace == ["wire(2)", "Receiver.busy->idle", "wire(1)", "Receiver.busy->idle", "Sender.ready->done"]
+    assert result.steps[-1].values["total"] == ((0 + 2) * 2 + 1) * 2  # the receiver's effect first
+    for condition in ("table == 2 && table[2] == 0", "-7 / 2 == -3 and 1 | 2 & 4 == 4", "Sender->left <= 2"):
+        assert k.verify(model, always=condition)
+    assert k.verify(model, always="(1 << 3 >> 1 ^ 1) == 5 && ~total < 0 && (0 imply 0) && 2 - 1 - 1 == 0")
+
+
+def test_prism_semantics(write):
+    coins = k.load(SAMPLES / "coins.nm")
+    assert len(k.explore(coins).steps(0)) == 4
+    assert len(k.explore(k.load(SAMPLES / "coins.nm", bias=1)).steps(0)) == 1
+    assert k.verify(coins, ctl="EF settled") and k.verify(coins, always='"settled" => x = y')
+    facts = "rounds / 4 < 1 & (rounds = 1 => rounds / 2 > 0) & floor(rounds / 2 - 1) <= 0 & ceil(x / 3) <= 1"
+    assert k.verify(coins, always=f"{facts} & pow(2, x) = 2 ^ x & round(log(8, 2)) = 3 & func(max, x, 0.5) > 0")
+    rates = "ctmc module m x : [0..3]; y : int; [] x < 3 -> 2 - x : (x'=x+1); endmodule init y = 5 & x < 2 endinit"
+    counts = k.count(k.load(write("r.sm", rates))).counts
+    assert (counts["states"], counts["initial"]) == (3, 2)
+
+
+FFA = json.loads((SAMPLES / "alternate.ffa").read_text())
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("x.aut", "des (0,2,2)\n(0,a,1)\n", "cut short"),
+        ("x.aut", "des (0,1,2)\n(0,a,1)\n(1,a,0)", "there are more"),
+        ("x.aut", "des(?,?,?)\n", "cut short"),
+        ("x.aut", "des (0,1,2)\n\n(0,a,2)", ":3:1: state 2"),
+        ("x.aut", "des (5,0,2)", "initial state 5"),
+        ("x.aut", "des (0,1,3)\n(0,a,1 1/4 2)", "probabilistic"),
+        ("x.aut", 'des (0,1,2)\n(0,"a', "cut short"),
+        ("x.aut", "des (0,1,2)\n(0,caf\udce9,1)", "--encoding"),
+        ("x.ffa", json.dumps(FFA | {"version": 2}), "newer"),
+        ("x.ffa", json.dumps(FFA | {"initial": [2]}), "there are 2 states"),
+        ("x.ffa", json.dumps(FFA | {"flanks": [[0, "c"]]}), "not in the alphabet"),
+        ("x.ffa", json.dumps(FFA)[:-9], "cut short"),
+        ("x.dve", "channel c[2]; system async;", "buffered"),
+        ("x.dve", "process P { state a; init a; commit a; } system async;", "committed"),
+        ("x.dve", "process P { state a; init a; } system sync;", "`system sync`"),
+        ("x.dve", "byte x = 256; system async;", "out of range"),
+        ("x.nm", "const N; module m x : [0..N]; endmodule", "-D N="),
+        ("x.nm", "pta module m x : clock; endmodule", "`pta` is not supported"),
+        ("x.nm", "module m x : bool; endmodule system m endsystem", "`system` is not supported"),
+        ("x.nm", "module m x : [0..1]; [] true -> (x'=x/2); endmodule", "expected int"),
+        ("x.gen", "<Generator><A>a</A><S>1</S><T>1 b 1</T></Generator>", "unknown event"),
+        ("x.gen", "<Generator><A>a</A><S>1", "cut short"),
+        ("x.dot", "graph { a -- b }", "undirected"),
+        ("x.pml", "active proctype p() { skip }", "only written"),
+    ],
+)
+def test_refusals_name_their_cause(write, name, text, message):
+    with pytest.raises(k.InputError, match=re.escape(message)):
+        k.load(write(name, text.encode(errors="surrogateescape")))
+
+
+def test_stored_flanks_are_claims(write, run):
+    impl = write("impl.aut", "des (0,2,3)\n(0,a,1)\n(1,a,2)")
+    path = write("bad.ffa", json.dumps(FFA | {"flanks": [[0, "b"]]}))
+    data = run("validate", path, "--json").data
+    assert (data["verdict"], data["trace"], data["action"]) == ("fails", ["a"], "a")
+    assert "do not satisfy F*" in run("refines", impl, path).err
+    trusted = run("refines", impl, path, "--trust-flanks", "--json")
+    assert trusted.code == 0 and "trusted" in trusted.data["warnings"][0]
+    plain = write("plain.ffa", json.dumps({key: FFA[key] for key in FFA if key != "flanks"}))
+    assert run("refines", impl, plain).code == 1
+
+
+def test_the_writer_uses_the_shorter_list_of_flanks(tmp_path):
+    for edges, key in (("0 a 0, 0 b 0", "flanks"), ("0 a 1, 1 b 2", "unflanked")):
+        k.save(naive.nfa(edges).build(), tmp_path / "x.ffa")
+        assert json.loads((tmp_path / "x.ffa").read_text())[key] == []
+
+
+def test_graphviz_shows_our_labels_as_they_are(tmp_path):
+    labels = [label for label in AWKWARD if label.isprintable()]
+    k.save(naive.Nfa(tuple(labels), 1, frozenset([0]), tuple((0, a, 0) for a in labels)).build(), tmp_path / "x.dot")
+    drawn = json.loads(subprocess.check_output([peer("dot"), "-Tjson", tmp_path / "x.dot"]))
+    texts = {op["text"] for edge in drawn["edges"] for op in edge.get("_ldraw_", ()) if op["op"] == "T"}
+    assert texts == set(labels)
+
+
+def test_libfaudes_opens_what_we_write(tmp_path):
+    try:
+        import faudes
+    except ImportError:
+        require(False, "the `faudes` package")
+    for twin in map(awkward, range(30)):
+        k.save(twin.build(), tmp_path / "x.gen")
+        theirs, ours = faudes.System(str(tmp_path / "x.gen")), k.load(tmp_path / "x.gen").system.automaton
+        assert (theirs.Size(), theirs.AlphabetSize()) == (ours.states, len(twin.alphabet))
+        assert theirs.ControllableEvents().Size() == len(twin.alphabet)
+        theirs.XWrite(str(tmp_path / "y.gen"))
+        assert k.count(k.load(tmp_path / "y.gen")).counts["states"] == k.count(ours).counts["states"]
+
+
+def spin(model, folder):
+    """SPIN's count of states, or None if an assertion fails."""
+    k.save(model, folder / "m.pml")
+    subprocess.run([peer("spin"), "-a", "-o1", "-o2", "-o3", "m.pml"], cwd=folder, check=True)
+    subprocess.run([peer("cc"), "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c"], cwd=folder, check=True)
+    output = subprocess.run(["./pan", "-E", "-w18"], cwd=folder, capture_output=True, text=True).stdout
+    return None if "assertion violated" in output else int(re.search(r"(\d+) states, stored", output)[1])
+
+
+@pytest.mark.parametrize(
+    "path", [*sorted(MODELS.glob("*.gcl")), *(SAMPLES / n for n in ("relay.dve", "coins.nm", "machine.aut"))], ids=lambda path: path.name
+)
+def test_spin_finds_the_same_states(path, tmp_path):
+    model = k.load(path)
+    model = model if model.main else model[model.names[0]]
+    assert spin(model, tmp_path) - k.count(model).counts["states"] in (0, 1)
+
+
+def test_spin_agrees_on_generated_models_and_their_errors(gcl, tmp_path):
+    seen = set()
+    for seed in range(12):
+        text = RandomModel(random.Random(seed)).text()
+        model = gcl(re.sub(r"\d{10,}", "9", text))
+        try:
+            ours = k.count(model, limits=k.Limits(max_states=5000))
+        except k.ModelError:
+            seen.add(theirs := spin(model, tmp_path))
+            assert theirs is None, seed
+            continue
+        if ours:
+            seen.add(extra := spin(model, tmp_path) - ours.counts["states"])
+            assert extra == (ours.counts["initial"] > 1 or "[0, 1, 0]" in text), seed
+    assert seen == {None, 1}
+
+
+def test_real_arithmetic_reaches_promela_as_a_table(write, tmp_path):
+    model = k.load(write("r.sm", "ctmc module m x : [0..9]; [] x < 9 -> 1 - x / 4 : (x'=floor(x * 1.5) + 1); endmodule"))
+    assert spin(model, tmp_path) == k.count(model).counts["states"] == 4

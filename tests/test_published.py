@@ -1,0 +1,81 @@
+"""Public benchmarks with published results. Set KRIPKE2FFA_ALL=1 to include the large ones."""
+
+import os
+
+import pytest
+from support import SHARED, or_absent, rows, shared
+
+import kripke2ffa as k
+
+pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
+EVERYTHING = bool(os.environ.get("KRIPKE2FFA_ALL"))
+SIZES = {row["instance"]: int(row["states"]) for row in rows("data/beem/expected.csv")}
+
+
+def small(instance, states):
+    return (
+        SIZES[instance] <= states and (SHARED / f"data/beem/{instance}.dve").stat().st_size < 40_000
+    )
+
+
+def name(row):
+    return row and "-".join(list(row.values())[:2])
+
+
+@pytest.mark.parametrize(
+    "row",
+    or_absent(
+        r for r in rows("data/beem/expected.csv") if EVERYTHING or small(r["instance"], 200_000)
+    ),
+    ids=name,
+)
+def test_beem_counts(row):
+    folder = shared("data/beem")
+    counts = k.count(k.load(folder / f"{row['instance']}.dve")).counts
+    assert counts["states"] == int(row["states"])
+    assert str(counts["transitions"]) == row["transitions"] or not row["transitions"]
+
+
+@pytest.mark.parametrize("instance", or_absent(i for i in SIZES if EVERYTHING or small(i, 20_000)))
+def test_beem_goals(instance):
+    model = k.load(shared("data/beem") / f"{instance}.dve")
+    goals = [row for row in rows("data/beem/goals.csv") if row["instance"] == instance]
+    kinds = {"reachability": "reaches", "ltl": "ltl"}
+    found = [k.verify(model, **{kinds[row["kind"]]: row["formula"]}).verdict for row in goals]
+    assert found == [{"yes": "holds", "no": "fails"}[row["holds"]] for row in goals]
+
+
+def test_anderson_overflows(run):
+    result = run("explore", shared("data/beem/anderson.1.dve"), "--json")
+    assert result.code == 2 and "value 256 is out of range for `next`" in result.data["message"]
+    assert result.data["steps"][-1]["values"]["next"] == 255
+
+
+@pytest.mark.parametrize("row", or_absent(rows("data/vlts/expected.csv")), ids=name)
+@pytest.mark.parametrize("silent", [None, "tau"])
+def test_vlts(row, silent, tmp_path):
+    model = k.load(shared("data/vlts") / row["file"], silent=silent)
+    counts, limits = k.count(model).counts, k.Limits(max_memory=800 << 20)
+    assert all(counts[key] == int(row[key]) for key in ("states", "transitions", "deadlocks"))
+    k.save(k.translate(model, limits=limits), tmp_path / "out.ffa")
+    stored = k.load(tmp_path / "out.ffa")
+    assert k.validate(stored, limits=limits) and k.refines(model, model, limits=limits)
+    assert k.equivalent(model, stored, limits=limits)
+    assert k.flankable(model, limits=limits).verdict != "unknown"
+
+
+@pytest.mark.parametrize(
+    "row",
+    or_absent(
+        r for r in rows("data/prism/expected.csv") if EVERYTHING or int(r["states"]) < 20_000
+    ),
+    ids=name,
+)
+def test_prism_counts(row, run):
+    data = run("explore", shared("data/prism") / row["file"], "-D", row["constants"], "--json").data
+    assert (data["states"], data["initial"]) == (int(row["states"]), int(row["initial"]))
+
+
+def test_every_faudes_file_opens():
+    paths = list(shared("data/faudes").glob("*.gen"))
+    assert len(paths) > 10 and all(k.count(k.load(path)).counts["states"] for path in paths)

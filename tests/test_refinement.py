@@ -1,0 +1,176 @@
+"""Verdicts and trace lengths against the subset construction, plain and modular."""
+
+import itertools
+import random
+import re
+from collections import Counter
+
+import naive
+import pytest
+from generated import random_system
+from support import MODELS
+
+import kripke2ffa as k
+from kripke2ffa.automata import flanking
+from kripke2ffa.checking import building, modular
+
+
+def assert_counterexample(result, impl, spec, project):
+    """The trace is one of the implementation, and leaves the specification at its last step."""
+    if project:
+        impl = impl.hide(set(impl.alphabet) - set(spec.alphabet))
+    assert impl.accepts(result.trace) and not spec.accepts(result.trace)
+    if result.trace:
+        assert spec.accepts(result.trace[:-1])
+        assert set(result.allowed) == {
+            a for a in spec.alphabet if spec.accepts([*result.trace[:-1], a])
+        }
+
+
+@pytest.mark.parametrize("effort", ["ample", "scant"])
+def test_random_automata(effort, monkeypatch):
+    if effort == "scant":
+        monkeypatch.setattr(flanking, "efforts", lambda _: (int(1.5**n) for n in range(99)))
+    seen = Counter()
+    for seed in range(250):
+        rng = random.Random(seed)
+        impl = naive.random_nfa(rng, naive.random_alphabet(rng))
+        spec = naive.random_nfa(rng, rng.choice([impl.alphabet, "ab"]), most=6)
+        project = rng.random() < 0.3
+        result = k.refines(impl.build(), spec.build(), project=project)
+        expected = naive.shortest_violation(impl, spec, project)
+        assert (len(result.steps) if result.run else None) == expected, seed
+        assert result.holds == (expected is None) and k.refines(spec.build(), spec.build())
+        if not result:
+            assert_counterexample(result, impl, spec, project)
+        seen[result.verdict] += 1
+    assert min(seen["holds"], seen["fails"]) > 50
+
+
+def test_equivalence_and_universality():
+    seen = Counter()
+    for seed in range(200):
+        rng = random.Random(seed)
+        a, b = (naive.random_nfa(rng, "ab", most=2) for _ in range(2))
+        same = k.equivalent(a.build(), b.build())
+        assert same.holds == naive.same_language(a, b)
+        assert same or a.accepts(same.trace) != b.accepts(same.trace)
+        universal = k.universal(a.build())
+        shortest = naive.shortest_violation(naive.nfa("0 a 0, 0 b 0"), a)
+        assert (None if universal else len(universal.trace)) == shortest
+        assert universal or not a.accepts(universal.trace)
+        seen[same.holds, universal.holds] += 1
+    assert len(seen) == 4
+
+
+@pytest.mark.parametrize("seeds", [range(start, start + 60) for start in (0, 60, 120)])
+def test_random_systems_plain_and_modular(gcl, seeds, monkeypatch):
+    seen = Counter()
+    for seed in seeds:
+        rng = random.Random(seed)
+        monkeypatch.setattr(building, "_SMALL_PRODUCT", rng.choice([0, 100]))
+        impl_text, impl_system, impl = random_system(rng, "PQRS"[: rng.randint(2, 4)])
+        spec_text, spec_system, spec = random_system(rng, "XY"[: rng.randint(1, 2)])
+        model = gcl(
+            f"action a, b, c, d; {impl_text} {spec_text} system I = {impl_system}; system J = {spec_system};"
+        )
+        assert naive.same_language(naive.of(k.translate(model["J"])), spec), seed
+        for project in (False, True):
+            expected = naive.shortest_violation(impl, spec, project)
+            plain = k.refines(model["I"], model["J"], project=project)
+            divided = k.refines(model["I"], model["J"], project=project, modular=True)
+            assert (len(plain.steps) if plain.run else None) == expected, seed
+            assert divided.holds == plain.holds == (expected is None), seed
+            if not plain:
+                assert_counterexample(plain, impl, spec, project)
+                assert_counterexample(divided, impl, spec, project)
+                assert k.replay(model["I"], divided.run)
+            seen[divided.verdict, divided.method.startswith("modular")] += 1
+    assert min(seen["holds", True], seen["fails", True]) > 15
+
+
+def test_classes_are_built_on_demand():
+    """The specification's 2^40 classes resist every method, but few are touched."""
+    builder = k.Builder().state("any", initial=True)
+    for action in "ab":
+        builder.transition("any", action, "any").transition(40, "c", "any")
+        for step in range(1, 40):
+            builder.transition(step, action, step + 1)
+    spec = builder.transition("any", "a", 1).build()
+    for word, holds in (("a" + "b" * 39 + "c", True), ("b" * 40 + "c", False)):
+        impl = naive.nfa(", ".join(f"{n} {a} {n + 1}" for n, a in enumerate(word))).build()
+        result = k.refines(impl, spec)
+        assert (result.holds, result.method) == (holds, "classes on demand")
+
+
+def test_a_composite_specification_is_never_built(gcl):
+    model = gcl("""
+        action on(0..39), off(0..39);
+        component Switch(i : 0..39) {
+          var lit : bool = false;
+          [on(i)] !lit -> lit := true; [off(i)] lit -> lit := false;
+        }
+        component Tour {
+          var at : 0..39 = 0; var lit : bool = false;
+          [on(at)] !lit -> lit := true; [off(at)] lit -> lit := false, at := (at + 1) % 40;
+        }
+        system Board = par i in 0..39: Switch(i);""")
+    result = k.refines(model["Tour"], model["Board"])
+    assert result and result.method.startswith("component by component")
+
+
+BOUNDED_BY_PARTNER = """
+    action inc;
+    component Counter { var n : 0..2 = 0; [inc] true -> n := n + 1; }
+    component Twice { var n : 0..2 = 0; [inc] n < 2 -> n := n + 1; }
+    system Pair = Counter || Twice;"""
+
+
+def test_a_component_that_goes_wrong_only_alone_is_no_error(gcl):
+    model = gcl(BOUNDED_BY_PARTNER)
+    assert k.refines(model["Twice"], model["Pair"])
+    result = k.refines(model["Pair"], model["Twice"], modular=True)
+    assert result and "on the fly" in result.method and "Counter" in result.warnings[0]
+
+
+@pytest.mark.parametrize("lazy", [-1, 37])
+def test_a_hundred_cyclers_in_shuffled_order(gcl, lazy):
+    cyclers = [f"Cycler({i})" for i in random.Random(1).sample(range(100), 100)]
+    text = re.sub(
+        "par i in Task: Cycler.i.", " || ".join(cyclers), (MODELS / "scheduler.gcl").read_text()
+    )
+    model = gcl(text, N=100, LAZY=lazy)
+    result = k.check(model, modular=True)[0].result
+    assert result.holds == (lazy < 0) and result.method.startswith("modular")
+    assert max(division.quotient_states for division in result.divisions) <= 102
+    assert result or (
+        result.trace[-2:] == ["start(36)", "start(38)"] and k.replay(model, result.run)
+    )
+
+
+def test_the_order_can_be_chosen():
+    model = k.load(MODELS / "scheduler.gcl")
+    for order in itertools.permutations(f"Cycler({i})" for i in (0, 2, 3)):
+        result = k.check(model, order=order)[0].result
+        assert result and [division.component for division in result.divisions] == [
+            *order,
+            "Cycler(1)",
+        ]
+    with pytest.raises(k.InputError, match="no component `Cycler.9.`"):
+        k.check(model, order=["Cycler(9)"])
+
+
+def test_past_its_budget_a_modular_check_finishes_on_the_fly(monkeypatch):
+    monkeypatch.setattr(modular, "EFFORTS", (10,))
+    for lazy, holds in ((-1, True), (2, False)):
+        result = k.check(k.load(MODELS / "scheduler.gcl", LAZY=lazy), modular=True)[0].result
+        assert result.holds == holds and "past their budget" in result.warnings[0]
+
+
+def test_seen_needs_no_powerset():
+    assert k.check(k.load(MODELS / "seen.gcl", N=64))[0].passed
+    guesser = k.load(MODELS / "seen.gcl:Guesser", N=20)
+    ffa = k.translate(guesser)
+    assert ffa.states <= 862 and ffa.method == "watchers" and k.validate(ffa)
+    assert not k.flankable(guesser) and k.refines(guesser, ffa)
+    assert k.translate(k.load(MODELS / "seen.gcl:Guesser", N=5)).states == 2**5 + 1
