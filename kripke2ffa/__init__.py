@@ -13,7 +13,8 @@ _HOMES = {
     "api.constructions": "compose explore hide intersect quotient rename translate union",
     "api.loading": "from_networkx load",
     "api.outputs": "draw save to_networkx write_junit write_report",
-    "api.questions": "check count equivalent flankable refines synthesize universal validate verify",
+    "api.questions": "check count equivalent flankable refines synthesize universal validate"
+    " verify",
     "api.running": "replay simulate sweep",
     "automata.automaton": "Automaton",
     "automata.builder": "Builder",

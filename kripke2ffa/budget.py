@@ -143,7 +143,10 @@ class Budget:
         try:
             self.checkpoint()
             for thread in threads:
-                thread.start()
+                try:
+                    thread.start()
+                except RuntimeError:
+                    raise self.exceeded("the system has no memory for another thread") from None
             for thread in threads:
                 while thread.is_alive():
                     thread.join(_POLL_SECONDS)
@@ -199,11 +202,15 @@ def _cores() -> int:
 def _available_memory() -> int:
     """What the machine has free, or what a container or batch job allows if that is less."""
     available = int(psutil.virtual_memory().available)
+    with suppress(AttributeError):  # not every system can cap the address space
+        cap = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            available = min(available, cap - psutil.Process().memory_info().vms)
     for path in _cgroup_limits():
         with suppress(OSError, ValueError):
             allowed = int(path.read_text()) - psutil.Process().memory_info().rss
             available = min(available, allowed)
-    return available
+    return max(available, 1 << 20)
 
 
 def _cgroup_limits() -> Iterator[Path]:

@@ -26,6 +26,12 @@ from kripke2ffa.intrinsics import atomic_load
 F = TypeVar("F", bound=Callable[..., Any])
 Array = NDArray[Any]
 
+wide = cast(Callable[[Any], int], np.int64)
+"""Keeps numba from compiling a helper once more for a literal or a 32-bit argument."""
+
+unsigned = cast(Callable[[Any], int], np.uint64)
+"""Spares an index the test for being negative. Arithmetic with signed numbers would give floats."""
+
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
@@ -134,11 +140,11 @@ def positions_of_ones(flags: Array) -> int:
     A filter that first sets flags and then calls this has no branch to mispredict, and its slow
     reads do not wait for one another.
     """
-    count = np.uint64(0)
-    for i in range(np.uint64(len(flags))):
+    count = unsigned(0)
+    for i in range(unsigned(len(flags))):
         flag, flags[count] = flags[i], i
-        count += np.uint64(flag)
-    return int(np.int64(count))
+        count += unsigned(flag)
+    return wide(count)
 
 
 @inline

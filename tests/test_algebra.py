@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import naive
-from kripke2ffa.automata import assumptions, flanking
+from kripke2ffa.automata import assumptions, automaton, flanking
 from kripke2ffa.automata.automaton import Graph
 from kripke2ffa.automata.ffa import parallel
 from kripke2ffa.automata.reach import trimmed
@@ -14,10 +14,10 @@ from kripke2ffa.automata.reach import trimmed
 pytestmark = pytest.mark.usefixtures("one_budget")
 
 
-def flanked(automaton):
+def flanked(twin):
     """Keeps nondeterminism where it can, since that is what the constructions must cope with."""
-    kept = automaton.initial and flanking._nondeterministic(trimmed(automaton.build()), 10**9)
-    return kept or flanking.flanked(automaton.build())
+    kept = twin.initial and flanking._nondeterministic(trimmed(twin.build()), 10**9)
+    return kept or flanking.flanked(twin.build())
 
 
 def operands(count, each=2):
@@ -80,6 +80,15 @@ def test_the_assumption_is_exactly_what_an_environment_must_respect():
         verdicts.add(fits := respects(naive.parallel(context, environment), spec))
         assert fits == respects(environment, naive.of(found)), (spec, context, environment)
     assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize("unique", [False, True])
+def test_sorting_block_by_block(monkeypatch, unique):
+    monkeypatch.setattr(automaton, "_BLOCK", 5)
+    edges = np.random.default_rng(0).integers([2, -1, 0], [30, 2, 3], (100, 3))
+    graph = Graph.of(40, *edges[np.argsort(edges[:, 0])].T, unique=unique)
+    expected = sorted((set if unique else list)(map(tuple, edges.tolist())))
+    assert graph.states == 40 and list(zip(graph.sources(), *graph[1:], strict=True)) == expected
 
 
 def test_edges_too_wide_for_one_sort_key():

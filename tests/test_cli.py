@@ -7,11 +7,11 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from support import COMMAND, MODELS, SAMPLES, require
 
 import kripke2ffa as k
 from kripke2ffa import cli
 from kripke2ffa.checking import claims
+from support import COMMAND, MODELS, SAMPLES, require
 
 BUFFERS = MODELS / "buffers.gcl"
 CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Single"))
@@ -23,7 +23,11 @@ CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Sing
         (["explore", CHAIN], 0, {"states": 27, "transitions": 48, "initial": 1, "deadlocks": 0}),
         (["explore", CHAIN, "-D", "N=2", "-o", "OUT.aut"], 0, {"states": 9, "deadlocks": 0}),
         (["explore", CHAIN, "-o", "OUT.pml"], 0, {"states": 27}),
-        (["translate", CHAIN, "-o", "OUT.ffa"], 0, {"states": 15, "transitions": 28, "method": "minimal DFA"}),
+        (
+            ["translate", CHAIN, "-o", "OUT.ffa"],
+            0,
+            {"states": 15, "transitions": 28, "method": "minimal DFA"},
+        ),
         (["refines", CHAIN, QUEUE], 0, {"trace": None, "method": "deterministic"}),
         (["refines", QUEUE, SINGLE], 1, {"trace": ["put(0)", "put(0)"], "allowed": ["get(0)"]}),
         (["refines", QUEUE, SINGLE, "--hide", "put,get(0)"], 0, {}),
@@ -37,13 +41,21 @@ CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Sing
         (["intersect", QUEUE, SINGLE, CHAIN, "-o", "OUT.dot"], 0, {"states": 3}),
         (["union", QUEUE, SINGLE, "-o", "OUT.gen"], 0, {"states": 18}),
         (["quotient", SINGLE, QUEUE, "-o", "OUT.gcl"], 0, {"states": 4}),
-        (["synthesize", SINGLE, QUEUE, "--uncontrollable", "put", "-o", "OUT.aut"], 1, {"trace": ["put(0)", "put(0)"]}),
+        (
+            ["synthesize", SINGLE, QUEUE, "--uncontrollable", "put", "-o", "OUT.aut"],
+            1,
+            {"trace": ["put(0)", "put(0)"]},
+        ),
         (["verify", QUEUE, "--deadlock"], 0, {"trace": None}),
         (["verify", QUEUE, "--always", "size < N"], 1, {"trace": ["put(0)"] * 3}),
         (["verify", QUEUE, "--reaches", "slot[0] == 1"], 0, {"trace": ["put(1)"]}),
         (["verify", SINGLE, "--ltl", "G F @put(1)"], 1, {"cycle": ["put(0)", "get(0)"]}),
         (["verify", SAMPLES / "machine.aut", "--ctl", "AG EF @repair"], 0, {}),
-        (["verify", SAMPLES / "machine.dot", "--reaches", "state == down"], 0, {"trace": ["start", "fail"]}),
+        (
+            ["verify", SAMPLES / "machine.dot", "--reaches", "state == down"],
+            0,
+            {"trace": ["start", "fail"]},
+        ),
         (["simulate", QUEUE, "--steps", "0"], 0, {"steps": []}),
         (["draw", QUEUE, "-o", "OUT.dot"], 0, {}),
         (["verify", QUEUE], 2, {}),
@@ -74,7 +86,11 @@ def test_checks_in_json(run):
         ("Chain refines Single", "fails", True, ["put(0)", "put(0)"]),
     ]
     hidden = checks[1]["steps"][1]
-    assert (hidden["action"], hidden["visible"], hidden["components"]) == ("link(1,0)", False, ["Cell(0)", "Cell(1)"])
+    assert (hidden["action"], hidden["visible"], hidden["components"]) == (
+        "link(1,0)",
+        False,
+        ["Cell(0)", "Cell(1)"],
+    )
     assert hidden["values"]["Cell(1).full"] is True and hidden["source"][0]["line"] == 13
 
 
@@ -86,8 +102,13 @@ def test_a_counterexample_shows_only_what_changed(run):
 
 
 def test_an_error_shows_its_line(run, write):
-    lines = run("check", write("x.gcl", "action tick;\ncomponent C { [tik] true -> skip; }")).err.splitlines()
-    assert lines[0].endswith("x.gcl:2:16: unknown action `tik`") and lines[3] == "hint: did you mean `tick`?"
+    lines = run(
+        "check", write("x.gcl", "action tick;\ncomponent C { [tik] true -> skip; }")
+    ).err.splitlines()
+    assert (
+        lines[0].endswith("x.gcl:2:16: unknown action `tik`")
+        and lines[3] == "hint: did you mean `tick`?"
+    )
     assert lines[1][lines[2].index("^") :].startswith("tik]")
 
 
@@ -112,24 +133,40 @@ def test_junit(run, tmp_path):
 
 def test_sweeps(run):
     data = run("explore", CHAIN, "--sweep", "N=0..3", "--json").data
-    assert [p["checks"][0]["states"] for p in data["sweep"][1:]] == [3, 9, 27] and data["verdict"] == "error"
+    assert [p["checks"][0]["states"] for p in data["sweep"][1:]] == [3, 9, 27] and data[
+        "verdict"
+    ] == "error"
     table = run("check", MODELS / "scheduler.gcl", "--sweep", "N=3..4", "--sweep", "LAZY=-1,1")
-    assert table.code == 1 and [line.split()[5] for line in table.out.splitlines()[1:]] == ["holds", "fails"] * 2
-    assert [p.verdict for p in k.sweep(MODELS / "peterson.gcl", {"HASTY": [False, True]})] == ["holds", "fails"]
+    assert (
+        table.code == 1
+        and [line.split()[5] for line in table.out.splitlines()[1:]] == ["holds", "fails"] * 2
+    )
+    assert [p.verdict for p in k.sweep(MODELS / "peterson.gcl", {"HASTY": [False, True]})] == [
+        "holds",
+        "fails",
+    ]
 
 
 def test_simulation_at_a_prompt(run, monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"u\n1\nnonsense\nu\nput(1)\ns\n99\nget(1)\n")))
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(b"u\n1\nnonsense\nu\nput(1)\ns\n99\nget(1)\n"))
+    )
     assert run("simulate", QUEUE, "--json").data["trace"] == ["put(1)", "get(1)"]
 
 
 def test_a_random_run_depends_only_on_its_seed(run):
-    first, again, other = (run("simulate", CHAIN, "--seed", seed, "--json").data["steps"] for seed in (1, 1, 2))
+    first, again, other = (
+        run("simulate", CHAIN, "--seed", seed, "--json").data["steps"] for seed in (1, 1, 2)
+    )
     assert first == again != other and len(first) == 20
 
 
 def imported_by(*arguments):
-    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0
     return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
@@ -141,9 +178,13 @@ def test_nothing_is_imported_before_it_is_needed():
 
 def test_a_terminal_sees_progress(write):
     require(sys.platform != "win32", "a pseudo-terminal")
-    path = write("c.gcl", "component C { var n : 0..1000000000 = 0; [tau] n < 1000000000 -> n := n + 1; }")
+    path = write(
+        "c.gcl", "component C { var n : 0..1000000000 = 0; [tau] n < 1000000000 -> n := n + 1; }"
+    )
     ours, theirs = os.openpty()
-    with subprocess.Popen([*COMMAND, "explore", path, "--timeout", "100"], stderr=theirs) as process:
+    with subprocess.Popen(
+        [*COMMAND, "explore", path, "--timeout", "100"], stderr=theirs
+    ) as process:
         os.close(theirs)
         seen = b""
         while b" states" not in seen:

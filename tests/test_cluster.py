@@ -7,18 +7,26 @@ import time
 
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, MODELS
 
 import kripke2ffa as k
 from kripke2ffa.cluster import connection
+from support import COMMAND, MODELS
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0, "silence_logs": 50}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster, Client(cluster, set_as_default=False) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "memory_limit": 0,
+        "silence_logs": 50,
+    }
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -35,14 +43,22 @@ def wait_until(condition):
 
 
 def summary(result):
-    counts = {key: result.counts.get(key) for key in ("states", "transitions", "initial", "deadlocks")}
+    counts = {
+        key: result.counts.get(key) for key in ("states", "transitions", "initial", "deadlocks")
+    }
     return result.verdict, len(result.steps) if result.run else counts, result.warnings
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3])
 def test_the_results_of_one_machine(client, workers, gcl):
     resize(client, workers)
-    for name, constants in (("buffers", {"N": 8}), ("philosophers", {"N": 10}), ("peterson", {"HASTY": True}), ("seen", {}), ("scheduler", {})):
+    for name, constants in (
+        ("buffers", {"N": 8}),
+        ("philosophers", {"N": 10}),
+        ("peterson", {"HASTY": True}),
+        ("seen", {}),
+        ("scheduler", {}),
+    ):
         model = k.load(MODELS / f"{name}.gcl", constants)
         here, there = k.check(model), k.check(model, client=client)
         assert [summary(o.result) for o in there] == [summary(o.result) for o in here]
@@ -62,17 +78,37 @@ def test_the_command_line_sweeps_and_what_stays_local(client, run, tmp_path):
     there = ("--scheduler", client.scheduler.address, "--json")
     chain = f"{MODELS}/buffers.gcl:Chain"
     assert run("explore", chain, *there).data["states"] == 27
-    assert [p["checks"][0]["states"] for p in run("explore", chain, "--sweep", "N=2..4", *there).data["sweep"]] == [9, 27, 81]
-    assert "cannot be distributed" in run("verify", chain, "--ltl", "G F @get", *there).data["warnings"][0]
-    assert "cannot be distributed" in run("explore", chain, "-o", tmp_path / "x.aut", *there).data["message"]
+    assert [
+        p["checks"][0]["states"]
+        for p in run("explore", chain, "--sweep", "N=2..4", *there).data["sweep"]
+    ] == [9, 27, 81]
+    assert (
+        "cannot be distributed"
+        in run("verify", chain, "--ltl", "G F @get", *there).data["warnings"][0]
+    )
+    assert (
+        "cannot be distributed"
+        in run("explore", chain, "-o", tmp_path / "x.aut", *there).data["message"]
+    )
     assert run("explore", chain, "--max-states", "26", *there).code == 3
 
 
 def test_four_workers_finish_what_one_process_cannot(client):
     resize(client, 4)
     model, limits = k.load(MODELS / "philosophers.gcl", N=15), k.Limits(max_memory=150 << 20)
-    command = [*COMMAND, "explore", MODELS / "philosophers.gcl", "-D", "N=15", "--max-memory", "150M", "--json"]
-    assert "--max-memory" in json.loads(subprocess.run(command, capture_output=True).stdout)["message"]
+    command = [
+        *COMMAND,
+        "explore",
+        MODELS / "philosophers.gcl",
+        "-D",
+        "N=15",
+        "--max-memory",
+        "150M",
+        "--json",
+    ]
+    assert (
+        "--max-memory" in json.loads(subprocess.run(command, capture_output=True).stdout)["message"]
+    )
     assert k.count(model, limits=limits, client=client).counts["states"] == 3**15 - 1
 
 
@@ -92,15 +128,31 @@ def test_ctrl_c_frees_the_workers(client):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        k.count(k.load(MODELS / "philosophers.gcl", N=18), limits=in_mid_search(interrupt), client=client)
-    wait_until(lambda: not any(client.run(lambda dask_worker: len(getattr(dask_worker, "kripke2ffa_jobs", ()))).values()))
+        k.count(
+            k.load(MODELS / "philosophers.gcl", N=18),
+            limits=in_mid_search(interrupt),
+            client=client,
+        )
+    wait_until(
+        lambda: (
+            not any(
+                client.run(
+                    lambda dask_worker: len(getattr(dask_worker, "kripke2ffa_jobs", ()))
+                ).values()
+            )
+        )
+    )
 
 
 def test_a_worker_is_killed_in_mid_search(client):
     resize(client, 3)
     victim = next(iter(client.cluster.workers.values())).process.process
     with pytest.warns(k.ModelWarning, match="lost the worker"):
-        result = k.count(k.load(MODELS / "philosophers.gcl", N=15), limits=in_mid_search(victim._process.kill), client=client)
+        result = k.count(
+            k.load(MODELS / "philosophers.gcl", N=15),
+            limits=in_mid_search(victim._process.kill),
+            client=client,
+        )
     assert result.counts["states"] == 3**15 - 1
 
 

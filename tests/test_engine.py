@@ -4,14 +4,14 @@ import random
 from collections import Counter
 
 import pytest
-from generated import RandomModel
-from support import MODELS, interpret
 
 import kripke2ffa as k
+from generated import RandomModel
 from kripke2ffa.engine import machine, search
 from kripke2ffa.engine.ranges import narrowed
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import flatten
+from support import MODELS, interpret
 
 
 @pytest.fixture(params=["quick code", "tuned code"])

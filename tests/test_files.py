@@ -8,13 +8,15 @@ import subprocess
 import sys
 
 import pytest
-from support import COMMAND, MODELS, SAMPLES, require
 
 import kripke2ffa as k
 from kripke2ffa_translators import files
+from support import COMMAND, MODELS, SAMPLES, require
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
-EACH_SAMPLE = pytest.mark.parametrize("sample", sorted(SAMPLES.iterdir()), ids=lambda path: path.name)
+EACH_SAMPLE = pytest.mark.parametrize(
+    "sample", sorted(SAMPLES.iterdir()), ids=lambda path: path.name
+)
 
 WAYS_TO_SAVE = [
     lambda text: text.encode("utf-8-sig"),
@@ -41,19 +43,27 @@ def test_however_it_was_saved(sample, write, monkeypatch):
     expected = meaning(sample)
     monkeypatch.setattr(files, "_BLOCK", 7)  # so that blocks end inside characters and line ends
     for save in WAYS_TO_SAVE:
-        assert meaning(write(f"ré sumé{sample.suffix.upper()}", save(sample.read_text("utf-8")))) == expected
+        assert (
+            meaning(write(f"ré sumé{sample.suffix.upper()}", save(sample.read_text("utf-8"))))
+            == expected
+        )
     assert meaning(write("no extension", sample.read_bytes())) == expected
 
 
 def test_a_code_page_can_be_named(write):
-    assert k.load(write("x.aut", "des (0,1,1)\n(0,да,0)".encode("cp1251")), encoding="cp1251").alphabet == ("да",)
+    assert k.load(
+        write("x.aut", "des (0,1,1)\n(0,да,0)".encode("cp1251")), encoding="cp1251"
+    ).alphabet == ("да",)
 
 
 @EACH_SAMPLE
 def test_the_wrong_extension_an_empty_file_and_a_cut_one(sample, write):
     data, other = sample.read_bytes(), ".ffa" if sample.suffix == ".aut" else ".aut"
     cases = [(other, data, "looks like"), (sample.suffix, b" \n", "is empty")]
-    cases += [(sample.suffix, gzip.compress(data)[:-20], "cut short"), (sample.suffix, b"\x89PNG\0\0\1" * 9, "binary")]
+    cases += [
+        (sample.suffix, gzip.compress(data)[:-20], "cut short"),
+        (sample.suffix, b"\x89PNG\0\0\1" * 9, "binary"),
+    ]
     for suffix, content, message in cases:
         with pytest.raises(k.InputError, match=message):
             k.load(write("x" + suffix, content))
@@ -68,11 +78,30 @@ def test_standard_input(pack):
 
 def mutated(rng, data):
     tokens = re.findall(rb"\w+|\s+|.", data, re.DOTALL)
-    strange = [b"-1", b"0", b"4294967296", b"9" * 30, b"1e999", b"\xff", b"\0", b'"', b"null", b"[]", b"true", b"\\"]
+    strange = [
+        b"-1",
+        b"0",
+        b"4294967296",
+        b"9" * 30,
+        b"1e999",
+        b"\xff",
+        b"\0",
+        b'"',
+        b"null",
+        b"[]",
+        b"true",
+        b"\\",
+    ]
     for _ in range(rng.choice([1, 1, 1, 2, 3])):
         at = rng.randrange(len(tokens))
-        alike = [t for t in tokens if t.isalnum() == tokens[at].isalnum() and t.isdigit() == tokens[at].isdigit()]
-        tokens[at] = rng.choice([b"", tokens[at] * 2, rng.choice(strange), rng.choice(tokens), *rng.choices(alike, k=3)])
+        alike = [
+            t
+            for t in tokens
+            if t.isalnum() == tokens[at].isalnum() and t.isdigit() == tokens[at].isdigit()
+        ]
+        tokens[at] = rng.choice(
+            [b"", tokens[at] * 2, rng.choice(strange), rng.choice(tokens), *rng.choices(alike, k=3)]
+        )
     return b"".join(tokens[: rng.randrange(len(tokens))] if rng.random() < 0.05 else tokens)
 
 
@@ -83,7 +112,10 @@ def test_mutation_gives_a_result_or_a_placed_error(sample, write):
         path = write(sample.name, mutated(random.Random(seed), sample.read_bytes()))
         try:
             model = k.load(path)
-            results += not model.main or k.refines(model, model, limits=k.Limits(max_states=999)).verdict != "fails"
+            results += (
+                not model.main
+                or k.refines(model, model, limits=k.Limits(max_states=999)).verdict != "fails"
+            )
         except k.InputError as error:
             assert error.position or path.name in error.cause or "F*" in error.cause, (seed, error)
             errors += 1
@@ -96,17 +128,43 @@ PAST_A_LIMIT = {
     "nesting.nm": ("formula f = " + "!" * 50_000 + "true; module m endmodule", "nesting"),
     "nesting.ffa": ("[" * 200_000, "nesting"),
     "nesting.dot": ("digraph " + "{" * 50_000 + "}" * 50_000, "nesting"),
-    "unrolling.gcl": ("component C { for i in 0..999999999999 { [tau] true -> skip; } }", "unrolling"),
-    "doubling.gcl": ("def f0(x) = x + x;" + "".join(f"def f{n + 1}(x) = f{n}(f{n}(x));" for n in range(40)) + "component C { var v : 0..1 = 0; prop p = f40(v) > 1; }", "nesting|unrolling"),
-    "doubling.nm": ("formula f0 = x;" + "".join(f"formula f{n + 1} = f{n} + f{n};" for n in range(60)) + "module m x : [0..1]; [] f60 > 1 -> true; endmodule", "unrolling"),
-    "labels.gcl": ("action a(0..999999, 0..999999); component C { var x : 0..1 = 0; [a(x, x)] true -> skip; }", "labels"),
-    "width.gcl": ("component C { var a : array[0..99999] of array[0..99999] of bool = false; }", "state width"),
+    "unrolling.gcl": (
+        "component C { for i in 0..999999999999 { [tau] true -> skip; } }",
+        "unrolling",
+    ),
+    "doubling.gcl": (
+        "def f0(x) = x + x;"
+        + "".join(f"def f{n + 1}(x) = f{n}(f{n}(x));" for n in range(40))
+        + "component C { var v : 0..1 = 0; prop p = f40(v) > 1; }",
+        "nesting|unrolling",
+    ),
+    "doubling.nm": (
+        "formula f0 = x;"
+        + "".join(f"formula f{n + 1} = f{n} + f{n};" for n in range(60))
+        + "module m x : [0..1]; [] f60 > 1 -> true; endmodule",
+        "unrolling",
+    ),
+    "labels.gcl": (
+        "action a(0..999999, 0..999999); component C { var x : 0..1 = 0; [a(x, x)] true -> skip; }",
+        "labels",
+    ),
+    "width.gcl": (
+        "component C { var a : array[0..99999] of array[0..99999] of bool = false; }",
+        "state width",
+    ),
     "initial.gcl": ("component C { var a : array[0..99] of bool = any; }", "initial states"),
-    "components.gcl": ("component C {} system S0 = C;" + "".join(f"system S{n + 1} = S{n} || S{n};" for n in range(40)), "components"),
+    "components.gcl": (
+        "component C {} system S0 = C;"
+        + "".join(f"system S{n + 1} = S{n} || S{n};" for n in range(40)),
+        "components",
+    ),
     "cycle.gcl": ('system S = load "cycle.gcl";', "cycle"),
     "header.aut": ("des (0,999999999999,999999999999)\n", "states of a stored"),
     "promise.aut": ("des (0,999999999999,2000000000)\n", "cut short"),
-    "range.gen": ("<Generator><S><Consecutive>1 2000000000</Consecutive></S></Generator>", "Consecutive"),
+    "range.gen": (
+        "<Generator><S><Consecutive>1 2000000000</Consecutive></S></Generator>",
+        "abbreviates",
+    ),
     "bomb.aut.gz": (b"des (0,999999999,1)\n", "gzip expansion"),
     "bomb.gcl.gz": (b"", "gzip expansion|source size"),
 }
@@ -115,7 +173,9 @@ PAST_A_LIMIT = {
 def capped(*arguments):
     require(sys.platform == "linux", "Linux, to cap the address space")
     script = 'ulimit -v 2000000; exec "$@"'
-    done = subprocess.run(["sh", "-c", script, "-", *COMMAND, *arguments, "--json"], capture_output=True, timeout=120)
+    done = subprocess.run(
+        ["sh", "-c", script, "-", *COMMAND, *arguments, "--json"], capture_output=True, timeout=120
+    )
     return done.returncode, json.loads(done.stdout)
 
 
@@ -158,8 +218,15 @@ def test_a_failed_or_killed_write_leaves_the_old_file(write):
 def test_an_input_is_not_replaced_unasked(run, write):
     inner = write("inner.aut", (SAMPLES / "machine.aut").read_bytes())
     outer = write("outer.gcl", 'system S = load "inner.aut"; check S deadlock free;')
-    for arguments in (("translate", inner, "-o", inner), ("translate", outer, "-o", inner), ("check", outer, "--report", inner)):
+    for arguments in (
+        ("translate", inner, "-o", inner),
+        ("translate", outer, "-o", inner),
+        ("check", outer, "--report", inner),
+    ):
         assert "--force" in run(*arguments).err
     assert inner.read_bytes() == (SAMPLES / "machine.aut").read_bytes()
     assert run("translate", inner, "-o", inner, "--force").code == 0
-    assert "folder does not exist" in run("explore", MODELS / "buffers.gcl", "-o", inner.parent / "no/x.aut").err
+    assert (
+        "folder does not exist"
+        in run("explore", MODELS / "buffers.gcl", "-o", inner.parent / "no/x.aut").err
+    )

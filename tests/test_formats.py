@@ -5,18 +5,42 @@ import random
 import re
 import subprocess
 
-import naive
 import networkx as nx
 import pytest
+
+import kripke2ffa as k
+import naive
 from generated import RandomModel
 from support import MODELS, SAMPLES, peer, require
 
-import kripke2ffa as k
-
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 
-AWKWARD = ['put(1, 2) !"ok"', "back\\slash\\", '"', "a,b", "<script>", "&amp;", "привет", "送る", " padded ", "%41"]
-AWKWARD += ["put(1)", "put(2)", "put", "go(left,true)", "+C+", "7", "x#1", "\\n", "\x1b[2J", "state", "true", "label0"]
+AWKWARD = [
+    'put(1, 2) !"ok"',
+    "back\\slash\\",
+    '"',
+    "a,b",
+    "<script>",
+    "&amp;",
+    "привет",
+    "送る",
+    " padded ",
+    "%41",
+]
+AWKWARD += [
+    "put(1)",
+    "put(2)",
+    "put",
+    "go(left,true)",
+    "+C+",
+    "7",
+    "x#1",
+    "\\n",
+    "\x1b[2J",
+    "state",
+    "true",
+    "label0",
+]
 
 
 def awkward(seed):
@@ -72,7 +96,7 @@ def test_one_machine_in_several_formats(name):
     "mark",
     [
         "__start0 -> b",
-        's [style=invis]; s -> b',
+        "s [style=invis]; s -> b",
         '"" [shape=none]; "" -> b',
         "b [initial=true]",
         "b [peripheries=2]",
@@ -80,12 +104,15 @@ def test_one_machine_in_several_formats(name):
     ],
 )
 def test_the_usual_marks_of_an_initial_state(write, mark):
-    ffa = k.translate(k.load(write("g.gv", f"digraph {{ a -> b [label=x]; b -> a [label=y]; {mark} }}")))
+    ffa = k.translate(
+        k.load(write("g.gv", f"digraph {{ a -> b [label=x]; b -> a [label=y]; {mark} }}"))
+    )
     assert ffa.accepts("yx") and not ffa.accepts("x") and ffa.states == 2
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("coins.nm", "probabilities"), ("machine.gen", "nonblocking is not claimed")]
+    ("name", "message"),
+    [("coins.nm", "probabilities"), ("machine.gen", "nonblocking is not claimed")],
 )
 def test_readers_say_what_they_drop(name, message):
     with pytest.warns(k.ModelWarning, match=message):
@@ -104,11 +131,23 @@ def test_the_silent_label(write, tmp_path):
 def test_dve_semantics(write):
     model = k.load(SAMPLES / "relay.dve")
     result = k.verify(model, deadlock=True)
-    assert result.trace == ["wire(2)", "Receiver.busy->idle", "wire(1)", "Receiver.busy->idle", "Sender.ready->done"]
+    assert result.trace == [
+        "wire(2)",
+        "Receiver.busy->idle",
+        "wire(1)",
+        "Receiver.busy->idle",
+        "Sender.ready->done",
+    ]
     assert result.steps[-1].values["total"] == ((0 + 2) * 2 + 1) * 2  # the receiver's effect first
-    for condition in ("table == 2 && table[2] == 0", "-7 / 2 == -3 and 1 | 2 & 4 == 4", "Sender->left <= 2"):
+    for condition in (
+        "table == 2 && table[2] == 0",
+        "-7 / 2 == -3 and 1 | 2 & 4 == 4",
+        "Sender->left <= 2",
+    ):
         assert k.verify(model, always=condition)
-    assert k.verify(model, always="(1 << 3 >> 1 ^ 1) == 5 && ~total < 0 && (0 imply 0) && 2 - 1 - 1 == 0")
+    assert k.verify(
+        model, always="(1 << 3 >> 1 ^ 1) == 5 && ~total < 0 && (0 imply 0) && 2 - 1 - 1 == 0"
+    )
 
 
 def test_prism_semantics(write):
@@ -117,7 +156,9 @@ def test_prism_semantics(write):
     assert len(k.explore(k.load(SAMPLES / "coins.nm", bias=1)).steps(0)) == 1
     assert k.verify(coins, ctl="EF settled") and k.verify(coins, always='"settled" => x = y')
     facts = "rounds / 4 < 1 & (rounds = 1 => rounds / 2 > 0) & floor(rounds / 2 - 1) <= 0 & ceil(x / 3) <= 1"
-    assert k.verify(coins, always=f"{facts} & pow(2, x) = 2 ^ x & round(log(8, 2)) = 3 & func(max, x, 0.5) > 0")
+    assert k.verify(
+        coins, always=f"{facts} & pow(2, x) = 2 ^ x & round(log(8, 2)) = 3 & func(max, x, 0.5) > 0"
+    )
     rates = "ctmc module m x : [0..3]; y : int; [] x < 3 -> 2 - x : (x'=x+1); endmodule init y = 5 & x < 2 endinit"
     counts = k.count(k.load(write("r.sm", rates))).counts
     assert (counts["states"], counts["initial"]) == (3, 2)
@@ -180,9 +221,14 @@ def test_the_writer_uses_the_shorter_list_of_flanks(tmp_path):
 
 def test_graphviz_shows_our_labels_as_they_are(tmp_path):
     labels = [label for label in AWKWARD if label.isprintable()]
-    k.save(naive.Nfa(tuple(labels), 1, frozenset([0]), tuple((0, a, 0) for a in labels)).build(), tmp_path / "x.dot")
+    k.save(
+        naive.Nfa(tuple(labels), 1, frozenset([0]), tuple((0, a, 0) for a in labels)).build(),
+        tmp_path / "x.dot",
+    )
     drawn = json.loads(subprocess.check_output([peer("dot"), "-Tjson", tmp_path / "x.dot"]))
-    texts = {op["text"] for edge in drawn["edges"] for op in edge.get("_ldraw_", ()) if op["op"] == "T"}
+    texts = {
+        op["text"] for edge in drawn["edges"] for op in edge.get("_ldraw_", ()) if op["op"] == "T"
+    }
     assert texts == set(labels)
 
 
@@ -193,24 +239,42 @@ def test_libfaudes_opens_what_we_write(tmp_path):
         require(False, "the `faudes` package")
     for twin in map(awkward, range(30)):
         k.save(twin.build(), tmp_path / "x.gen")
-        theirs, ours = faudes.System(str(tmp_path / "x.gen")), k.load(tmp_path / "x.gen").system.automaton
+        theirs, ours = (
+            faudes.System(str(tmp_path / "x.gen")),
+            k.load(tmp_path / "x.gen").system.automaton,
+        )
         assert (theirs.Size(), theirs.AlphabetSize()) == (ours.states, len(twin.alphabet))
         assert theirs.ControllableEvents().Size() == len(twin.alphabet)
         theirs.XWrite(str(tmp_path / "y.gen"))
-        assert k.count(k.load(tmp_path / "y.gen")).counts["states"] == k.count(ours).counts["states"]
+        assert (
+            k.count(k.load(tmp_path / "y.gen")).counts["states"] == k.count(ours).counts["states"]
+        )
 
 
 def spin(model, folder):
     """SPIN's count of states, or None if an assertion fails."""
     k.save(model, folder / "m.pml")
     subprocess.run([peer("spin"), "-a", "-o1", "-o2", "-o3", "m.pml"], cwd=folder, check=True)
-    subprocess.run([peer("cc"), "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c"], cwd=folder, check=True)
-    output = subprocess.run(["./pan", "-E", "-w18"], cwd=folder, capture_output=True, text=True).stdout
-    return None if "assertion violated" in output else int(re.search(r"(\d+) states, stored", output)[1])
+    subprocess.run(
+        [peer("cc"), "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c"], cwd=folder, check=True
+    )
+    output = subprocess.run(
+        ["./pan", "-E", "-w18"], cwd=folder, capture_output=True, text=True
+    ).stdout
+    return (
+        None
+        if "assertion violated" in output
+        else int(re.search(r"(\d+) states, stored", output)[1])
+    )
 
 
 @pytest.mark.parametrize(
-    "path", [*sorted(MODELS.glob("*.gcl")), *(SAMPLES / n for n in ("relay.dve", "coins.nm", "machine.aut"))], ids=lambda path: path.name
+    "path",
+    [
+        *sorted(MODELS.glob("*.gcl")),
+        *(SAMPLES / n for n in ("relay.dve", "coins.nm", "machine.aut")),
+    ],
+    ids=lambda path: path.name,
 )
 def test_spin_finds_the_same_states(path, tmp_path):
     model = k.load(path)
@@ -236,5 +300,10 @@ def test_spin_agrees_on_generated_models_and_their_errors(gcl, tmp_path):
 
 
 def test_real_arithmetic_reaches_promela_as_a_table(write, tmp_path):
-    model = k.load(write("r.sm", "ctmc module m x : [0..9]; [] x < 9 -> 1 - x / 4 : (x'=floor(x * 1.5) + 1); endmodule"))
+    model = k.load(
+        write(
+            "r.sm",
+            "ctmc module m x : [0..9]; [] x < 9 -> 1 - x / 4 : (x'=floor(x * 1.5) + 1); endmodule",
+        )
+    )
     assert spin(model, tmp_path) == k.count(model).counts["states"] == 4

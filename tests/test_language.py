@@ -3,9 +3,9 @@
 import pytest
 from pygments.lexers import get_lexer_for_filename
 from pygments.token import Error, Keyword
-from support import MODELS
 
 import kripke2ffa as k
+from support import MODELS
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 """Every model that carries its own checks passes them."""
 
 import pytest
-from support import MODELS, SHARED, shared
 
 import kripke2ffa as k
+from support import MODELS, SHARED, shared
 
 PATHS = sorted(MODELS.glob("*.gcl"))
 

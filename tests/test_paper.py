@@ -1,9 +1,9 @@
 """The figures of Avellaneda, Dal Zilio and Raclet."""
 
-import naive
 import pytest
 
 import kripke2ffa as k
+import naive
 from kripke2ffa.automata.flanking import minimal_dfa
 
 UNFLANKABLE = naive.nfa("0 a 1, 0 b 1, 0 a 2, 2 b 3")

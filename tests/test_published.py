@@ -3,9 +3,9 @@
 import os
 
 import pytest
-from support import SHARED, or_absent, rows, shared
 
 import kripke2ffa as k
+from support import SHARED, or_absent, rows, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 EVERYTHING = bool(os.environ.get("KRIPKE2FFA_ALL"))

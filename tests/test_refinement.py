@@ -5,14 +5,14 @@ import random
 import re
 from collections import Counter
 
-import naive
 import pytest
-from generated import random_system
-from support import MODELS
 
 import kripke2ffa as k
+import naive
+from generated import random_system
 from kripke2ffa.automata import flanking
 from kripke2ffa.checking import building, modular
+from support import MODELS
 
 
 def assert_counterexample(result, impl, spec, project):
@@ -156,7 +156,7 @@ def test_the_order_can_be_chosen():
             *order,
             "Cycler(1)",
         ]
-    with pytest.raises(k.InputError, match="no component `Cycler.9.`"):
+    with pytest.raises(k.InputError, match=r"no component `Cycler\(9\)`"):
         k.check(model, order=["Cycler(9)"])
 
 

@@ -7,9 +7,9 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
-from support import MODELS, SAMPLES, peer
 
 import kripke2ffa as k
+from support import MODELS, SAMPLES, peer
 
 HOSTILE = "</script><img src=x onerror=document.title='hacked'>\"'&amp;\\N"
 
@@ -20,7 +20,11 @@ def browser(tmp_path_factory):
     options.binary_location = peer("chromium")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
     flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in [*flags.split(), f"user-data-dir={tmp_path_factory.mktemp('profile')}", "window-size=1200,1000"]:
+    for flag in [
+        *flags.split(),
+        f"user-data-dir={tmp_path_factory.mktemp('profile')}",
+        "window-size=1200,1000",
+    ]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(peer("chromedriver"))) as driver:
@@ -28,14 +32,23 @@ def browser(tmp_path_factory):
 
 
 def texts(browser, selector):
-    return [element.get_property("textContent") for element in browser.find_elements(By.CSS_SELECTOR, selector)]
+    return [
+        element.get_property("textContent")
+        for element in browser.find_elements(By.CSS_SELECTOR, selector)
+    ]
 
 
 def test_stepping_by_mouse_and_keyboard(browser, run, tmp_path):
-    assert run("check", MODELS / "buffers.gcl", "--modular", "--report", tmp_path / "r.html").code == 0
+    assert (
+        run("check", MODELS / "buffers.gcl", "--modular", "--report", tmp_path / "r.html").code == 0
+    )
     browser.get((tmp_path / "r.html").as_uri())
-    assert texts(browser, ".summary .badge") == ["pass", "pass"] and "Cell(2)" in texts(browser, ".divisions td")
-    assert texts(browser, ".lanes span") == ["Cell(0)", "Cell(1)"] and texts(browser, "output") == ["Step 3 of 3"]
+    assert texts(browser, ".summary .badge") == ["pass", "pass"] and "Cell(2)" in texts(
+        browser, ".divisions td"
+    )
+    assert texts(browser, ".lanes span") == ["Cell(0)", "Cell(1)"] and texts(browser, "output") == [
+        "Step 3 of 3"
+    ]
     browser.find_elements(By.CSS_SELECTOR, ".step")[2].click()
     assert texts(browser, ".step.now .label") == ["(link(1,0))"]
     assert texts(browser, ".source .now .index") == ["11", "13"]
@@ -56,18 +69,32 @@ def test_labels_stay_text(browser, tmp_path):
         k.write_report(k.verify(subject, deadlock=True), tmp_path / "r.html", title=HOSTILE)
         browser.get((tmp_path / "r.html").as_uri())
         assert browser.title == HOSTILE and texts(browser, ".step.now .label") == [HOSTILE]
-        assert not texts(browser, "img") and len(texts(browser, "script")) == 1 and not browser.get_log("browser")
+        assert (
+            not texts(browser, "img")
+            and len(texts(browser, "script")) == 1
+            and not browser.get_log("browser")
+        )
 
 
 def drawn(path):
-    return [element.text for element in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+    return [
+        element.text for element in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")
+    ]
 
 
 @pytest.mark.parametrize(
     ("model", "view", "expected"),
     [
-        ("philosophers.gcl", "kripke", ["{Philosopher(0).eats}", "Only the 40 states nearest the initial state"]),
-        ("seen.gcl:Tracker", "ffa", ["Red bars are flanks. Grey dotted actions are disabled, but not flanks."]),
+        (
+            "philosophers.gcl",
+            "kripke",
+            ["{Philosopher(0).eats}", "Only the 40 states nearest the initial state"],
+        ),
+        (
+            "seen.gcl:Tracker",
+            "ffa",
+            ["Red bars are flanks. Grey dotted actions are disabled, but not flanks."],
+        ),
         ("buffers.gcl:Chain", "components", ["Cell(2)", "(link(1,0))"]),
     ],
 )
@@ -81,7 +108,9 @@ def test_a_huge_model_is_drawn_around_a_trace(run, write, tmp_path):
     peer("dot")
     model = (MODELS / "scheduler.gcl", "-D", "N=60,LAZY=2")
     saved = write("t.json", run("check", *model, "--modular", "--json").out)
-    assert "nearest the trace" in run("draw", *model, "--trace", saved, "-o", tmp_path / "x.png").err
+    assert (
+        "nearest the trace" in run("draw", *model, "--trace", saved, "-o", tmp_path / "x.png").err
+    )
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -3,11 +3,11 @@
 import random
 from collections import Counter
 
-import naive
 import pytest
-from support import MODELS, or_absent, rows, shared
 
 import kripke2ffa as k
+import naive
+from support import MODELS, or_absent, rows, shared
 
 
 def safe_pairs(plant, spec, free):

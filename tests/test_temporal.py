@@ -4,11 +4,11 @@ import itertools
 import random
 from collections import Counter
 
-import naive
 import pytest
-from generated import component_text
 
 import kripke2ffa as k
+import naive
+from generated import component_text
 
 ATOMS = ["p", "q", "@a", "{A.s == 0}"]
 

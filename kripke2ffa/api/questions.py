@@ -99,7 +99,7 @@ def verify(
     limits: Limits | None = None,
     client: "Client | str | None" = None,
 ) -> Result:
-    """Checks one property. `deadlock` claims that there is none. `fair` is weak fairness for LTL."""
+    """Checks one property. `deadlock` claims that there is none. `fair` is weak fairness."""
     with budget.enforce(limits):
         claim = subjects.claim(
             subjects.model_of(subject), deadlock, always, reaches, ltl, ctl, fair

@@ -1,5 +1,6 @@
 """The automaton: labelled transitions between states that are all final."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from kripke2ffa.notebook import Displayed
 
 Array = NDArray[Any]
 
+_BLOCK = 1 << 16
 TAU = -1
 """The label number of a silent step. It sorts before the visible ones."""
 
@@ -40,6 +42,20 @@ class Graph(NamedTuple):
         """Sorts edges, given as three columns. The caller has checked their ranges."""
         source = np.asarray(sources, np.int32)
         label, target = np.asarray(labels, np.int32), np.asarray(targets, np.int32)
+        if len(source) <= _BLOCK or (source[1:] < source[:-1]).any():
+            return cls._sorted(states, source, label, target, unique)
+        # Edges often come grouped by source. Sorting block by block is then leaner and faster.
+        cuts = np.unique([0, *source[_BLOCK::_BLOCK], states]).astype(np.int32)
+        spans = itertools.starmap(slice, itertools.pairwise(np.searchsorted(source, cuts)))
+        active, blocks = budget.current(), []
+        for (first, last), span in zip(itertools.pairwise(cuts), spans, strict=True):
+            active.checkpoint()
+            own = source[span] - first
+            blocks.append(cls._sorted(int(last - first), own, label[span], target[span], unique))
+        return cls(*_joined(blocks))
+
+    @classmethod
+    def _sorted(cls, states: int, source: Array, label: Array, target: Array, unique: bool) -> Self:
         target_bits = int(target.max(initial=0)).bit_length()
         label_bits = int(label.max(initial=0) + 1).bit_length()
         if states.bit_length() + label_bits + target_bits > 63:
@@ -117,10 +133,15 @@ def offsets_of(sizes: Array) -> Array:
 def side_by_side(graphs: Sequence[Graph]) -> Graph:
     """The disjoint union."""
     firsts = offsets_of(np.array([graph.states for graph in graphs])).tolist()
-    return Graph(
+    moved = [g._replace(targets=g.targets + at) for g, at in zip(graphs, firsts, strict=False)]
+    return Graph(*_joined(moved))
+
+
+def _joined(graphs: Sequence[Graph]) -> tuple[Array, Array, Array]:
+    return (
         offsets_of(np.concatenate([np.diff(graph.offsets) for graph in graphs])),
         np.concatenate([graph.labels for graph in graphs]),
-        np.concatenate([graph.targets + at for graph, at in zip(graphs, firsts, strict=False)]),
+        np.concatenate([graph.targets for graph in graphs]),
     )
 
 

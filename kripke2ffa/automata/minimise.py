@@ -11,7 +11,7 @@ import numpy as np
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import Automaton, offsets_of
 from kripke2ffa.automata.reach import renumbered
-from kripke2ffa.jit import Array, helper, inline, kernel, stopped
+from kripke2ffa.jit import Array, helper, inline, kernel, stopped, wide
 
 SETS, TOUCHED = range(2)
 
@@ -100,7 +100,7 @@ def _refine(
     block, group = 1, 0
     while group < groups.counts[SETS] and not stopped(stop):
         for at in range(groups.first[group], groups.last[group]):
-            _mark(blocks, np.int64(sources[groups.items[at]]))
+            _mark(blocks, wide(sources[groups.items[at]]))
         _split(blocks)
         group += 1
         while block < blocks.counts[SETS]:

@@ -1,7 +1,7 @@
 """The product of two automata. Each of the paper's constructions is a table of rules for it.
 
 For a label, a state is ENABLED, FLANKED or NEITHER. Each side also gets an extra state, `out`,
-which is flanked on everything: the paper's ⊤. Silent steps interleave.
+which is flanked on everything: the paper's top state. Silent steps interleave.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import TAU, Automaton, Graph
 from kripke2ffa.automata.rows import grown, hash_index, run_end, slot_of
-from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
+from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped, wide
 from kripke2ffa.limits import STORED_STATES
 
 UNLIMITED = 2**62
@@ -160,7 +160,7 @@ def _explore(stop: Array, rules: Array, a: Side, b: Side, labels: int, out: _Out
 def _expand(rules: Array, a: Side, b: Side, labels: int, out: _Output) -> bool:
     """Applies the rules to the next pair, label by label. False if there is no room or effort."""
     tally, pair = out.tally, out.pairs[out.tally[DONE]]
-    p, q, label = pair >> 32, pair & 0xFFFFFFFF, np.int64(TAU)
+    p, q, label = pair >> 32, pair & 0xFFFFFFFF, wide(TAU)
     i, j = a.graph.offsets[p], b.graph.offsets[q]
     i_gap, j_gap = a.unflanked.offsets[p], b.unflanked.offsets[q]
     while label < labels:
@@ -173,9 +173,9 @@ def _expand(rules: Array, a: Side, b: Side, labels: int, out: _Output) -> bool:
             return False
         if label == TAU:
             for edge in range(i, i_end):
-                _add_edge(out, label, np.int64(a.graph.targets[edge]), q)
+                _add_edge(out, label, wide(a.graph.targets[edge]), q)
             for edge in range(j, j_end):
-                _add_edge(out, label, p, np.int64(b.graph.targets[edge]))
+                _add_edge(out, label, p, wide(b.graph.targets[edge]))
         elif rule == OPEN:
             out.unflanked[tally[OPENED], 0], out.unflanked[tally[OPENED], 1] = tally[DONE], label
             tally[OPENED] += 1
@@ -200,7 +200,7 @@ def _afford(out: _Output, rows: int) -> bool:
 
 @inline
 def _target(side: Side, edge: int, moves: int) -> int:
-    return np.int64(side.graph.targets[edge]) if moves else len(side.graph.offsets) - 2
+    return wide(side.graph.targets[edge]) if moves else len(side.graph.offsets) - 2
 
 
 @helper

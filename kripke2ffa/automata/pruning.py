@@ -13,7 +13,7 @@ from kripke2ffa.automata.automaton import Automaton, Graph
 from kripke2ffa.automata.product import COMPANIONS, Product, product
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.automata.subsets import Classes
-from kripke2ffa.jit import Array, kernel, stopped
+from kripke2ffa.jit import Array, kernel, stopped, wide
 
 
 class Pruned(NamedTuple):
@@ -64,7 +64,7 @@ def _shrink(
     some: Array,
     effort: int,
 ) -> int:
-    """Keeps q good if, for each label, some successor of q is, or all those of its companions are."""
+    """q stays good if for each label one of its successors is, or all its companions' are."""
     changed = True
     while changed:
         changed = False
@@ -102,11 +102,11 @@ def _first_gap(stop: Array, members: Graph, unflanked: Graph) -> tuple[int, int]
             unflanked.offsets[states[0]] : unflanked.offsets[states[0] + 1]
         ]:
             for state in states:
-                first, last = edges_labelled(unflanked, np.int64(state), np.int64(label))
+                first, last = edges_labelled(unflanked, wide(state), wide(label))
                 if first == last:
                     break
             else:
-                return number, np.int64(label)
+                return number, wide(label)
         if stopped(stop):
             break
     return -1, -1

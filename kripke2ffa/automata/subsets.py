@@ -8,7 +8,7 @@ from kripke2ffa import budget
 from kripke2ffa.automata.automaton import TAU, Automaton, Graph
 from kripke2ffa.automata.product import UNLIMITED
 from kripke2ffa.automata.rows import grown, hash_index, slot_of, sort
-from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
+from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped, wide
 from kripke2ffa.limits import STORED_STATES
 
 KEEP, DROP, FATAL = range(3)
@@ -123,7 +123,7 @@ def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets
     tally = sets.tally
     if tally[DONE] < 0:
         tally[STAMP] += 1
-        tally[DONE] = size = np.int64(0)
+        tally[DONE] = size = wide(0)
         for state in initial:
             size = _include(work, tally[STAMP], size, state)
         _number(graph, work, sets, size)
@@ -132,7 +132,7 @@ def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets
         fits = used + kinds <= len(sets.edges)
         for label in work.labels[:kinds]:
             tally[STAMP] += 1
-            size, link, work.heads[label] = np.int64(0), work.heads[label], -1
+            size, link, work.heads[label] = wide(0), work.heads[label], -1
             while link >= 0:
                 size, link = (
                     _include(work, tally[STAMP], size, work.targets[link]),
@@ -152,7 +152,7 @@ def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets
 @inline
 def _gather(graph: Graph, work: _Work, sets: _Sets) -> int:
     """Chains the visible edges out of the next class. Gives the number of their labels."""
-    source, kinds, link = sets.tally[DONE], np.int64(0), 0
+    source, kinds, link = sets.tally[DONE], wide(0), 0
     for state in sets.members[sets.starts[source] : sets.starts[source + 1]]:
         for edge in range(graph.offsets[state], graph.offsets[state + 1]):
             label = graph.labels[edge]
@@ -204,18 +204,18 @@ def _number(graph: Graph, work: _Work, sets: _Sets, size: int) -> int:
         key ^= mix(state + 1)
     at = slot_of(sets.slots, sets.hashes, key, mix(key))
     while sets.slots[at] >= 0:
-        known = np.int64(sets.slots[at])
+        known = wide(sets.slots[at])
         if sets.starts[known + 1] - sets.starts[known] == size and _inside(work, sets, known):
             return known
         at = slot_of(sets.slots, sets.hashes, key, at + 1)
     for state in work.fresh[: size if len(sets.led_by) else 0]:
-        known = sets.led_by[state]
+        known = wide(sets.led_by[state])
         while known >= 0:
             if _inside(work, sets, known):
                 return known
             known = sets.next_led[known]
             tally[EFFORT] -= 1
-    new, start = tally[COUNT], sets.starts[tally[COUNT]]
+    new, start = wide(tally[COUNT]), sets.starts[tally[COUNT]]
     if new == len(sets.hashes) or start + size > len(sets.members):
         return _NO_ROOM
     for k in range(size):
@@ -260,9 +260,7 @@ def without_silence(automaton: Automaton, effort: int) -> Automaton | None:
 @kernel
 def _closures(stop: Array, graph: Graph, work: _Work, offsets: Array, members: Array) -> bool:
     for state in range(len(work.roles)):
-        size = _close(
-            graph, work, state + 1, _include(work, state + 1, np.int64(0), np.int32(state))
-        )
+        size = _close(graph, work, state + 1, _include(work, state + 1, wide(0), state))
         offsets[state + 1] = offsets[state] + size
         if offsets[state + 1] > len(members) or stopped(stop):
             return False

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kripke2ffa import budget
-from kripke2ffa.automata.automaton import TAU, Automaton, Graph, chain
+from kripke2ffa.automata.automaton import TAU, Array, Automaton, Graph, chain
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.checking import building, vacuity
 from kripke2ffa.checking.results import Result
@@ -43,7 +43,15 @@ def refines(impl: System, spec: System, include: Inclusion, *, project: bool = F
     )
     if not result.run:
         return result
-    if not (trace := result.run.trace):
+    run = result.run
+    while (
+        len(parts) > 1 and run.trace and not all(_after(p, run.trace[:-1]).size for p in references)
+    ):
+        # A modular run against one part may have left another part earlier.
+        visible = [number for number, step in enumerate(run.steps, 1) if step.visible]
+        run = replace(run, steps=run.steps[: [0, *visible][-2]])
+    result = replace(result, run=run)
+    if not (trace := run.trace):
         return replace(result, message="the specification has no initial state, so no trace")
     message = f"the specification does not allow `{trace[-1]}` here"
     if trace[-1] not in known:
@@ -125,9 +133,12 @@ def _specification(spec: System, impl: Program) -> tuple[list[FFA], list[Automat
     return [ffa], [automaton if ffa.method == "classes on demand" else ffa.automaton]
 
 
+def _after(part: Automaton, word: list[str]) -> Array:
+    return part.after(action for action in word if action in part.numbers)
+
+
 def _allowed(parts: list[Automaton], alphabet: Sequence[str], word: list[str]) -> tuple[str, ...]:
     refused: set[str] = set()
     for part in parts:
-        reached = part.after(action for action in word if action in part.numbers)
-        refused |= set(part.alphabet).difference(part.enabled(reached))
+        refused |= set(part.alphabet).difference(part.enabled(_after(part, word)))
     return tuple(action for action in alphabet if action not in refused)

@@ -1,4 +1,4 @@
-"""The command line, a thin layer over the library. Nothing slow is imported until a command runs."""
+"""The command line, a thin layer over the library. It imports nothing slow until it must."""
 
 import gc
 import io

@@ -47,7 +47,8 @@ def _work(session: Session) -> Result | None:
             f"{cause}, so it cannot be distributed with --scheduler or swept with --sweep"
         )
     if given.grid:
-        return _sweep(session)
+        _sweep(session)
+        return None
     with budget.enforce(session.limits()):
         models = session.load()
         if session.name in _ACTIONS and (session.name != "explore" or given.output):

@@ -57,7 +57,7 @@ class Session:
         return models
 
     def items(self, given: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str]:
-        """The values of a repeated option. Commas separate too, except in a name that is `whole`."""
+        """The values of a repeated option. Commas separate too, except in a `whole` name."""
         parts = (
             [item] if item in whole else split_outside_brackets(item, ",") for item in given or ()
         )
@@ -191,7 +191,8 @@ class Session:
             sys.stderr.isatty() and now - self._started > _QUIET_SECONDS and now - self._shown > 0.1
         ):
             self._shown, self._status = now, True
-            line = f"{now - self._started:.0f} s  {activity}  {text.facts(Result('unknown', counts=counts))}"
+            facts = text.facts(Result("unknown", counts=counts))
+            line = f"{now - self._started:.0f} s  {activity}  {facts}"
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
             print(
                 f"\r{text.printable(line)[: width - 1]}\x1b[K", end="", file=sys.stderr, flush=True

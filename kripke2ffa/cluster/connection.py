@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import metadata
 from typing import Any
 
 import distributed
@@ -58,7 +59,7 @@ def check_versions(found: dict[str, Any]) -> None:
         theirs["python"] = ".".join(str(theirs.get("python")).split(".")[:2])
         ours = {
             "kripke2ffa": kripke2ffa.__version__,
-            "distributed": distributed.__version__,
+            "distributed": metadata.version("distributed"),
             "python": python,
         }
         for package, version in ours.items():

@@ -17,7 +17,7 @@ from kripke2ffa.engine.search import link_from
 from kripke2ffa.engine.store import Store, Tables
 from kripke2ffa.engine.successors import DEADLOCKS, FINDING, ROWS, TRANSITIONS, Stepper
 from kripke2ffa.engine.sweep import FIRST, KIND, LAST, WHERE, Worker, expand_chunk
-from kripke2ffa.jit import Array, inline, kernel, mix, positions_of_ones
+from kripke2ffa.jit import Array, inline, kernel, mix, positions_of_ones, unsigned
 
 _BATCH_BYTES = 2 << 20
 _BATCH_STEPS = 1 << 20
@@ -179,7 +179,7 @@ def _is_recent(state: Array, recent: Array, words: int) -> bool:
     hashed = 0
     for word in range(words):
         hashed = (hashed ^ state[word]) * 0x2545F4914F6CDD1D
-    seen = recent[np.uint64(hashed >> 44 & len(recent) - 1)]
+    seen = recent[unsigned(hashed >> 44 & len(recent) - 1)]
     differs, seen[words] = seen[words] ^ 1, 1
     for word in range(words):
         differs |= seen[word] ^ state[word]
@@ -205,13 +205,13 @@ def _route(stepper: Stepper, tables: Tables, worker: Worker, outbox: _Outbox) ->
         if done == 0 and out.tally[FINDING] == FULL:
             return True
         fresh = out.parents[: out.tally[ROWS]]
-        for row in range(np.uint64(len(fresh))):
+        for row in range(unsigned(len(fresh))):
             fresh[row] = not _is_recent(out.rows[row], outbox.recent, words)
         for row in fresh[: positions_of_ones(fresh)]:
-            state = out.rows[np.uint64(row)]
-            owner = np.uint64(_owner(state, outbox.owner_mask, len(outbox.filled)))
+            state = out.rows[unsigned(row)]
+            owner = unsigned(_owner(state, outbox.owner_mask, len(outbox.filled)))
             for word in range(words):
-                outbox.states[owner, np.uint64(outbox.filled[owner]), word] = state[word]
+                outbox.states[owner, unsigned(outbox.filled[owner]), word] = state[word]
             outbox.filled[owner] += 1
             fullest = max(fullest, outbox.filled[owner])
         own[FIRST] += done

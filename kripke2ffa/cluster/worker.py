@@ -124,7 +124,7 @@ def open_job(
         if job := _jobs(dask_worker).get(name):
             receipt: Future[None] = Future()
             job.inboxes[sender].append(
-                (Message(np.require(states, np.int64, "CAW"), *news), receipt)
+                (Message(np.require(states, np.int64, ["C", "A", "W"]), *news), receipt)
             )
             job.changed.set()
             await asyncio.wrap_future(receipt)

@@ -92,17 +92,16 @@ def _by_location(
     pending: Sequence[_Pending],
 ) -> list[tuple[Cell | None, dict[int, list[_Pending]]]]:
     """Groups rules by the cell that their guard first compares to a constant, then by constant."""
-    cells: dict[tuple[Variable, int] | None, Cell | None] = {}
+    cells: dict[tuple[Variable, int] | None, Cell] = {}
     groups: dict[tuple[Variable, int] | None, dict[int, list[_Pending]]] = {}
     for item in pending:
-        key, cell, value = None, None, 0
+        key, value = None, 0
         match item.guard:
             case (Op(name="==", args=(Cell(args=(Const() as at,)) as cell, Const() as case)), *_):
                 key, value = (cell.variable, at.low), case.low
-                item = item._replace(guard=item.guard[1:])
-        cells[key] = cell if key else None
+                cells[key], item = cell, item._replace(guard=item.guard[1:])
         groups.setdefault(key, defaultdict(list))[value].append(item)
-    return [(cells[key], cases) for key, cases in groups.items()]
+    return [(cells.get(key), cases) for key, cases in groups.items()]
 
 
 class _Rules:

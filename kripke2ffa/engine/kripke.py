@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kripke2ffa import budget
-from kripke2ffa.automata.automaton import Array, Automaton, Graph, offsets_of
+from kripke2ffa.automata.automaton import Array, Automaton, Graph
 from kripke2ffa.engine.machine import Query, compiled_condition, replay
 from kripke2ffa.engine.search import finished
 from kripke2ffa.model import interpreter
@@ -37,12 +37,10 @@ class Kripke(Displayed):
         self.states, self.transitions = self.counts["states"], self.counts["transitions"]
         self.initial, self.deadlocks = self.counts["initial"], self.counts["deadlocks"]
         self._store, self._layout = search.store, search.machine.layout
-        budget.current().reserve(16 * self.transitions + 16 * self.states)
-        sources, self.targets, self.events, self.rules = (
-            np.concatenate([block[column] for block in search.edges]) for column in range(4)
-        )
-        search.edges.clear()
-        self.offsets = offsets_of(np.bincount(sources, minlength=self.states))
+        budget.current().reserve(4 * self.transitions + 12 * self.states)
+        columns = (np.concatenate(search.edges.pop(0)) for _ in range(4))
+        self.offsets = np.searchsorted(next(columns), np.arange(self.states + 1, dtype=np.int32))
+        self.targets, self.events, self.rules = columns
 
     @property
     def alphabet(self) -> tuple[str, ...]:
@@ -86,7 +84,7 @@ class Kripke(Displayed):
     @cached_property
     def automaton(self) -> Automaton:
         """The structure without its values and props."""
-        budget.current().reserve(32 * self.transitions)
+        budget.current().reserve(24 * self.transitions)
         labels = np.array(self.program.labels, np.int32)[self.events]
         graph = Graph.of(self.states, self.sources(), labels, self.targets, unique=False)
         return Automaton(self.alphabet, graph, np.arange(self.initial, dtype=np.int32))

@@ -114,7 +114,7 @@ class Layout:
         for start in range(0, total, batch):
             rest = np.arange(start, min(total, start + batch))
             rows = np.tile(np.array([signed(word) for word in fixed], np.int64), (len(rest), 1))
-            for size, at in zip(sizes, self.places, strict=False):
+            for size, at in zip(sizes, self.places.tolist(), strict=False):
                 if size > 1:
                     rest, digit = np.divmod(rest, size)
                     rows[:, at >> 6] |= digit << (at & 63)

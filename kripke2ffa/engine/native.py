@@ -8,7 +8,6 @@ import llvmlite.binding as llvm
 from kripke2ffa import budget
 from kripke2ffa.engine.codegen import Module
 
-
 _SECONDS_TO_OPTIMISE_A_BYTE = 2.5e-6
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from kripke2ffa import budget, limits
 from kripke2ffa.automata.automaton import Array
 from kripke2ffa.engine import sweep, tuning
-from kripke2ffa.engine.layout import Packing
 from kripke2ffa.engine.machine import Finding, Fired, Link, Machine, Query
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
@@ -65,7 +64,7 @@ class Search:
     def __init__(self, machine: Machine, *, record: bool = False) -> None:
         self.budget, self.machine = budget.current(), machine
         self.store = Store(machine.layout.packing.tree)
-        self.edges: list[Array] = []
+        self.edges: list[list[Array]] = [[], [], [], []]
         self.finding: Finding | None = None
         self._record = record
         self._threads = self.budget.threads if machine.tuned and not record else 1
@@ -180,7 +179,8 @@ class Search:
 
     def _flushed(self, worker: Worker) -> Worker:
         limits.STORED_STATES.check(len(self.store))
-        self.edges.append(worker.edges[: worker.own[EDGES]].T.copy())
+        for blocks, column in zip(self.edges, worker.edges[: worker.own[EDGES]].T, strict=True):
+            blocks.append(column.copy())
         worker.own[EDGES] = 0
         size = max(_EDGE_BLOCK * self.machine.tuned, 4 * len(worker.out.rows))
         return (

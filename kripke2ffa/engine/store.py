@@ -21,7 +21,7 @@ from kripke2ffa.engine.table import (
     intern,
     without_slots,
 )
-from kripke2ffa.jit import Array, helper, inline, kernel, positions_of_ones
+from kripke2ffa.jit import Array, helper, inline, kernel, positions_of_ones, unsigned
 
 _RECENT = 1 << 16
 CHUNK = 128
@@ -163,12 +163,12 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, parents: Array) -> Non
         old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
         count = 0
         for i in range(len(rows)):
-            key, parent = keys[i], np.uint64(parents[i])
-            own[i], which[np.uint64(count)], keys[np.uint64(count)] = old_numbers[parent], i, key
+            key, parent = keys[i], unsigned(parents[i])
+            own[i], which[unsigned(count)], keys[unsigned(count)] = old_numbers[parent], i, key
             count += key != old_keys[parent]
         intern(tables.parts, keys, found, count, scratch.table)
         for i in range(count):
-            own[np.uint64(which[i])] = found[i]
+            own[unsigned(which[i])] = found[i]
 
 
 @inline
@@ -176,12 +176,12 @@ def _drop_recent(recent: Array, keys: Array, fresh: Array) -> int:
     """Most repeats come soon, and finding them here spares two reads from main memory."""
     if len(recent) == 0:
         return len(fresh)
-    for i in range(np.uint64(len(fresh))):
-        at = np.uint64(keys[i] * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
+    for i in range(unsigned(len(fresh))):
+        at = unsigned(keys[i] * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
         fresh[i], recent[at] = recent[at] != keys[i], keys[i]
     count = positions_of_ones(fresh)
-    for i in range(np.uint64(count)):
-        keys[i] = keys[np.uint64(fresh[i])]
+    for i in range(unsigned(count)):
+        keys[i] = keys[unsigned(fresh[i])]
     return count
 
 

@@ -20,7 +20,7 @@ from kripke2ffa.intrinsics import (
     prefetch,
     prefetch_to_write,
 )
-from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped
+from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped, unsigned
 
 BATCH = 512
 _BUCKET = 16  # slots in a cache line
@@ -67,7 +67,8 @@ def grown(table: Table, needed: int, budget: Budget) -> Table:
     if capacity < min(needed + count // 32, _MAX_KEYS):
         raise budget.out_of_memory()
     size = int(capacity / _LOAD) // _BUCKET * _BUCKET + _BUCKET
-    keys, mask = _log(table.keys, count, capacity), (1 << (capacity + 1).bit_length()) - 1
+    keys = _log(table.keys, count, capacity, int(affordable))
+    mask = (1 << (capacity + 1).bit_length()) - 1
     slots = np.zeros(size + _BUCKET, np.uint32)
     aligned = -slots.ctypes.data % 64 // 4
     table = Table(slots[aligned : aligned + size], keys, table.counter, mask, capacity)
@@ -79,13 +80,11 @@ def grown(table: Table, needed: int, budget: Budget) -> Table:
     return table
 
 
-def _log(keys: Array, count: int, capacity: int) -> Array:
+def _log(keys: Array, count: int, capacity: int, affordable: int) -> Array:
+    """Untouched pages cost nothing, and a roomy log is seldom copied."""
     if len(keys) >= capacity:
         return keys
-    try:  # untouched pages cost nothing, and a roomy log is seldom copied
-        larger = np.empty(capacity * (16 if capacity > 1 << 17 else 1), np.int64)
-    except MemoryError:
-        larger = np.empty(capacity, np.int64)
+    larger = np.empty(min(16 * capacity, affordable) if capacity > 1 << 17 else capacity, np.int64)
     larger[:count] = keys[:count]
     return larger
 
@@ -127,13 +126,13 @@ def intern(table: Table, keys: Array, numbers: Array, count: int, scratch: Array
     slots, log, mask = table.slots, table.keys, table.mask
     above = ~mask & 0xFFFFFFFF
     places, tags, waiting, claimed = scratch[0], scratch[1], scratch[2], scratch[3]
-    for i in range(np.uint64(count)):
+    for i in range(unsigned(count)):
         hashed = mix(keys[i])
         places[i], tags[i], waiting[i] = _home(table, hashed), hashed & above, i
         prefetch(slots, places[i])
     while count:
-        for turn in range(np.uint64(count)):
-            i = np.uint64(waiting[turn])
+        for turn in range(unsigned(count)):
+            i = unsigned(waiting[turn])
             places[i] = at = _seek(slots, places[i], above, tags[i])
             slot = atomic_load(slots, at)
             if slot:
@@ -141,27 +140,27 @@ def intern(table: Table, keys: Array, numbers: Array, count: int, scratch: Array
             else:
                 prefetch_to_write(slots, at)
         again = fresh = 0
-        for turn in range(np.uint64(count)):
-            i = np.uint64(waiting[turn])
+        for turn in range(unsigned(count)):
+            i = unsigned(waiting[turn])
             slot = atomic_load(slots, places[i])
             if slot == 0:
                 if compare_and_swap(slots, places[i], 0, tags[i] | mask):
-                    claimed[np.uint64(fresh)] = i
+                    claimed[unsigned(fresh)] = i
                     fresh += 1
                     continue
             elif slot & above != tags[i]:
                 places[i] += 1
             elif slot & mask != mask:
                 numbers[i] = (slot & mask) - 1
-                if log[np.uint64(numbers[i])] == keys[i]:
+                if log[unsigned(numbers[i])] == keys[i]:
                     continue
                 places[i] += 1
-            waiting[np.uint64(again)] = i
+            waiting[unsigned(again)] = i
             again += 1
         first = atomic_add(table.counter, _COUNT, fresh) if fresh else 0
         for turn in range(fresh):
-            i = np.uint64(claimed[np.uint64(turn)])
-            numbers[i], log[np.uint64(first + turn)] = first + turn, keys[i]
+            i = unsigned(claimed[unsigned(turn)])
+            numbers[i], log[unsigned(first + turn)] = first + turn, keys[i]
             atomic_store(slots, places[i], tags[i] | first + turn + 1)
         count = again
 

@@ -30,7 +30,8 @@ def tuned_packing(layout: Layout, sample: Array) -> Packing:
 
 def spreading_cells(layout: Layout, sample: Array, classes: int) -> list[int]:
     """A few cells whose values part the sample evenly into this many classes, or else all cells."""
-    chosen, keys, crowding = [], np.zeros(len(sample), np.int64), float(len(sample) ** 2)
+    chosen: list[int] = []
+    keys, crowding = np.zeros(len(sample), np.int64), float(len(sample) ** 2)
     for cell, hashes in enumerate(
         _hashes(layout, sample) if len(layout.places) <= _MOST_CELLS else ()
     ):
@@ -60,10 +61,10 @@ def _tree(cells: Array, sizes: Array, hashes: Array, levels: int) -> Tree:
 
 
 def _cost(left: Array, whole: Array, bits: int, total: int) -> float:
-    """The values of both halves. A half that just overflows a word costs time, so it counts more."""
+    """The values of both halves. One that just overflows a word costs time, so counts more."""
     halves = np.sort([left, whole - left], axis=1)
     extra_word = total <= 128 and max(bits, total - bits) > 64
-    return (2 + np.count_nonzero(np.diff(halves))) * (3 if extra_word else 1)
+    return (2 + int(np.count_nonzero(np.diff(halves)))) * (3 if extra_word else 1)
 
 
 def _cut(sizes: Array, hashes: Array) -> Array:

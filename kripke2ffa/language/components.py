@@ -119,10 +119,8 @@ class Components:
         for node, domain in zip(arguments, domains, strict=True):
             typed, at = self._expressions.of_kind(node, scope, kind_of(domain)), scope.place(node)
             cause = f"the argument {{}} is out of range for `{name}`, which takes {domain}"
-            if not domain.size:
-                return (), ex.within(ex.FALSE, Domain(1, 1), f"`{name}` has no labels", at)
             value = ex.within(typed.expression, domain, cause, at)
-            if typed.static and value.fallible:
+            if (typed.static and value.fallible) or not domain.size:
                 return (), value
             spans.append(range(value.low, value.low + 1) if typed.static else domain.values)
             limits.LABELS.check(math.prod(span.stop - span.start for span in spans), at)

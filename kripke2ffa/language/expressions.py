@@ -61,7 +61,8 @@ class Expressions:
             named: list[tuple[str, Binding]] = [(v.name, v) for v in component.variables]
             named += [(name, Typed(e, BOOL, False)) for name, e in component.props.items()]
             for name, binding in named:
-                for spelling in {re.sub(r"#\d+", "", name), name.rpartition(".")[2]}:
+                own = name.removeprefix(f"{component.name}.")
+                for spelling in {re.sub(r"#\d+", "", name), own, name.rpartition(".")[2]}:
                     self._members[spelling].append(binding)
         try:
             yield
@@ -79,7 +80,8 @@ class Expressions:
                 return Type(inner.element, shape)
             case _, [low, None]:
                 return self._named_type(low, scope)
-        return Type(Domain(*(self.constant(end, scope, INT64) for end in node.children)))
+        low, high = (self.constant(end, scope, INT64) for end in node.children)
+        return Type(Domain(low, high))
 
     def enumeration(self, names: list[Token], scope: Scope, title: str = "") -> Domain:
         seen: dict[str, None] = {}

@@ -166,6 +166,8 @@ def _over(args: Sequence[Expr], position: Position | None, fails: bool = False) 
 
 def within(value: Expr, allowed: Domain, cause: str, position: Position | None) -> Expr:
     """`value`, as a model error if it falls outside `allowed`."""
+    if not allowed.size:
+        value, allowed = FALSE, Domain(1, 1)
     if allowed.low <= value.low and value.high <= allowed.high:
         return value
     low, high = (min(max(end, allowed.low), allowed.high) for end in (value.low, value.high))

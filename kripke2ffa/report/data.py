@@ -67,7 +67,11 @@ def _of_position(at: Position) -> Json:
     return {"file": at.file, "line": at.line, "column": at.column}
 
 
-def recording(saved: object, only: str | None) -> tuple[Recording, str | None]:
+def _all(items: object, kind: type) -> bool:
+    return isinstance(items, list) and all(isinstance(item, kind) for item in items)
+
+
+def recording(saved: Any, only: str | None) -> tuple[Recording, str | None]:
     """From a list of labels or from any command's JSON. Also gives the name of its check."""
     if (
         isinstance(saved, dict)
@@ -77,23 +81,13 @@ def recording(saved: object, only: str | None) -> tuple[Recording, str | None]:
         traced = [c for c in checks if isinstance(c, dict) and c.get("trace") is not None]
         traced = [check for check in traced if only in (None, check.get("name"))]
         saved = min(traced, key=lambda check: bool(check.get("passed")), default=None)
-    match {"trace": saved} if isinstance(saved, list) else saved:
-        case {"trace": list(trace)} as found if all(isinstance(label, str) for label in trace):
-            name = found.get("name") if isinstance(found.get("name"), str) else None
-            cycle = found.get("cycle") if isinstance(found.get("cycle"), list) else []
-            labels, start, steps = (
-                [*trace, *map(str, cycle)],
-                found.get("start"),
-                found.get("steps"),
-            )
-            if (
-                isinstance(start, dict)
-                and isinstance(steps, list)
-                and all(isinstance(s, dict) for s in steps)
-            ):
-                return Recording(
-                    labels, start, [(s.get("action"), s.get("values")) for s in steps]
-                ), name
-            return Recording(labels), name
+    found: Json = {"trace": saved} if isinstance(saved, list) else saved
+    if isinstance(found, dict) and _all(found.get("trace"), str):
+        name = found["name"] if isinstance(found.get("name"), str) else None
+        labels = found["trace"] + (found["cycle"] if _all(found.get("cycle"), str) else [])
+        if isinstance(found.get("start"), dict) and _all(found.get("steps"), dict):
+            steps = [(step.get("action"), step.get("values")) for step in found["steps"]]
+            return Recording(labels, found["start"], steps), name
+        return Recording(labels), name
     hint = "save one with --json, or write a JSON list of labels"
     raise InputError("there is no trace to replay" + f" for `{only}`" * bool(only), hint=hint)

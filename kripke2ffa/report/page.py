@@ -4,7 +4,8 @@ import base64
 import hashlib
 import html
 import json
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
 
 import pygments
@@ -37,7 +38,7 @@ def page(
     passed = sum(outcome.passed for outcome in outcomes)
     rows = "".join(
         f'<tr><td>{_badge(outcome)}<td><a href="#check{number}">{escaped(outcome.name)}</a>'
-        f"<td>{outcome.result.verdict}{', refuted as expected' * (outcome.passed and not outcome.expected)}"
+        f"<td>{text.verdict(outcome)}"
         f'<td class="number">{outcome.seconds:.2f} s'
         for number, outcome in enumerate(outcomes)
     )
@@ -57,6 +58,10 @@ def page(
     )
 
 
+def _with_code(note: str) -> str:
+    return re.sub("`([^`]*)`", r"<code>\1</code>", escaped(note))
+
+
 def _badge(outcome: Outcome) -> str:
     return f'<span class="badge {text.status(outcome)}">{text.status(outcome)}</span>'
 
@@ -72,7 +77,7 @@ def _section(number: int, outcome: Outcome) -> str:
     return "".join(
         [
             f'<section id="check{number}"><h2>{_badge(outcome)} {escaped(outcome.name)}</h2>',
-            *(f'<p class="{kind}">{escaped(note)}</p>' for kind, note in notes if note),
+            *(f'<p class="{kind}">{_with_code(note)}</p>' for kind, note in notes if note),
             _viewer(result.run) if result.run else "",
             _divisions(result.divisions) if result.divisions else "",
             "</section>",
@@ -102,6 +107,8 @@ def _viewer(run: Run) -> str:
     notes = [f"The first {skipped:,} steps are left out." * bool(skipped), text.ending(run)]
     header = "".join(f'<span title="{escaped(name)}">{escaped(name)}</span>' for name in lanes)
     values = "".join(f"<tr><th>{escaped(name)}<td>" for name in shown.initial)
+    rows = "".join(_rows(shown, lanes, list(sources), skipped, run.loop))
+    listings = "".join(_source(number, *item) for number, item in enumerate(sources.items()))
     lane = min(18, max(7, *(len(name) + 2 for name in lanes), 0))
     label = min(30, max(8, *(len(text.action(step)) + 2 for step in shown.steps), 0))
     return (
@@ -110,9 +117,9 @@ def _viewer(run: Run) -> str:
         f'<output></output><span class="faint">Click a step, or use the arrow keys, Home and End.'
         f" {' '.join(notes)}</span></div>"
         f'<div class="sequence" style="--lane:{lane}ch;--label:{label}ch;--lanes:{len(lanes)}">'
-        f'<div class="lanes">{header}</div>{"".join(_rows(shown, lanes, list(sources), skipped, run.loop))}</div>'
+        f'<div class="lanes">{header}</div>{rows}</div>'
         f'<div class="values"><table>{values}</table></div>'
-        f'<div class="source">{"".join(_source(n, *item) for n, item in enumerate(sources.items()))}</div></div>'
+        f'<div class="source">{listings}</div></div>'
     )
 
 
@@ -123,19 +130,24 @@ def _rows(
     cells = {name: number for number, name in enumerate(run.initial)}
 
     def row(
-        number: int, kind: str, label: str, changed: object, lines: list[str], marks: str
+        number: int,
+        kind: str,
+        label: str,
+        changed: Mapping[str, object],
+        lines: list[str],
+        marks: str,
     ) -> str:
-        assert isinstance(changed, dict)
         data = json.dumps(
             {cells[name]: text.printable(text.value(v)) for name, v in changed.items()}
         )
         return (
-            f'<div class="step {kind}" data-values="{html.escape(data)}" data-lines="{" ".join(lines)}">'
+            f'<div class="step {kind}" data-values="{html.escape(data)}"'
+            f' data-lines="{" ".join(lines)}">'
             f'<span class="index">{number}</span><span class="label" title="{escaped(label)}">'
             f'{escaped(label)}</span><span class="track">{marks}</span></div>'
         )
 
-    yield row(first, "silent", "start", dict(run.initial), [], "")
+    yield row(first, "silent", "start", run.initial, [], "")
     for number, (step, changed) in enumerate(text.changes(run), first + 1):
         moved = sorted(map(lanes.index, step.components))
         marks = "".join(f'<i style="--at:{lane}"></i>' for lane in moved)

@@ -21,6 +21,7 @@ from kripke2ffa.report import text
 S = TypeVar("S", bound=Hashable)
 
 NODES = 40
+_BARE = 'shape=none, margin=0.06, width=0, height=0, style=""'
 _FAN_OUT = 2_000
 _BLUE, _RED, _GREY = '"#1f5fbf"', '"#b42318"', '"#6b7480"'
 
@@ -54,7 +55,8 @@ def _graph(body: Iterable[str], key: str, cut: str, direction: str = "TB") -> Pi
     font = 'fontname="Helvetica", fontsize=11'
     dot = "\n  ".join(
         [
-            f"digraph {{\n  graph [{font}, rankdir={direction}, pad=0.2, label={_lines(' ', key, cut)}];",
+            f"digraph {{\n  graph [{font}, rankdir={direction}, pad=0.2];",
+            f"label={_lines(' ', key, cut)};",
             f'node [{font}, shape=box, style="rounded,filled", fillcolor="#f6f7f9"];',
             f"edge [{font}, arrowsize=0.7];",
             *body,
@@ -100,7 +102,7 @@ class _Region(Generic[S]):
         if not self.cut and not partial:
             return ""
         where = "the trace" if around_run else "the initial state"
-        return f"Only the {len(self.states)} states nearest {where} are drawn. Dashed ones have more steps."
+        return f"Only the {len(self.states)} states nearest {where} are drawn. Dashed ones go on."
 
 
 def kripke(program: Program, run: Run | None, most: int) -> Picture:
@@ -163,9 +165,7 @@ def flanked(ffa: FFA, path: Sequence[int], most: int) -> Picture:
         for kind, actions, arrow, colour in kinds:
             if actions:
                 label = _lines(*_wrapped(actions, 2, 8))
-                body.append(
-                    f'{kind}{number} [label={label}, shape=plain, style="", fontcolor={colour}];'
-                )
+                body.append(f"{kind}{number} [label={label}, {_BARE}, fontcolor={colour}];")
                 body.append(f"{number} -> {kind}{number} [{arrow}];")
     body += region.arrows(set(itertools.pairwise(region.numbers[state] for state in path[-most:])))
     key = "Red bars are flanks." + " Grey dotted actions are disabled, but not flanks." * bool(
@@ -208,7 +208,9 @@ def _processes(component: Component) -> list[str]:
 def rendered(dot: str, kind: str) -> bytes:
     """`kind` is `svg`, `png` or `pdf`."""
     if (program := shutil.which("dot")) is None:
-        hint = "install it (`apt install graphviz`, `brew install graphviz` or `winget install graphviz`), or write .dot"
+        hint = (
+            "install it, as with `apt install graphviz` or `brew install graphviz`, or write .dot"
+        )
         raise InputError(
             f"drawing {kind.upper()} needs Graphviz, whose `dot` is not on the PATH", hint=hint
         )

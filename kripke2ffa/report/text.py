@@ -69,6 +69,12 @@ def status(outcome: Outcome) -> str:
     )
 
 
+def verdict(outcome: Outcome) -> str:
+    if outcome.expected or outcome.result.verdict == "unknown":
+        return outcome.result.verdict
+    return "fails, as expected" if outcome.passed else "holds, but was to be refuted"
+
+
 def facts(result: Result) -> str:
     """The sizes and the method, on one line."""
     parts = [
@@ -110,16 +116,9 @@ class Printer:
         self._details(result)
 
     def outcome(self, outcome: Outcome) -> None:
-        result, mark = outcome.result, status(outcome)
-        verdict = "" if result.verdict == "unknown" else f": {result.verdict}"
-        expected = (
-            ""
-            if outcome.expected
-            else ", as expected"
-            if outcome.passed
-            else ", but was to be refuted"
-        )
-        self.line(f"  {outcome.name}{verdict}{expected * bool(verdict)}", mark)
+        result = outcome.result
+        shown = f": {verdict(outcome)}" * (result.verdict != "unknown")
+        self.line(f"  {outcome.name}{shown}", status(outcome))
         if result.message:
             self.line(f"  {result.message}")
         self._details(result)

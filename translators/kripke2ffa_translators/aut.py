@@ -1,5 +1,6 @@
 """The Aldebaran format of CADP, mCRL2 and LTSmin."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -18,19 +19,18 @@ _SILENT = ("tau", "i")
 _NUMBER = r"\s*([0-9]{1,18})\s*"
 _HEADER = re.compile(rf"\s*des\s*\({_NUMBER},{_NUMBER},{_NUMBER}\)\s*")
 _DISTRIBUTION = re.compile(r"[0-9]\s+[0-9]+/[0-9]+\s+[0-9]")
-_LINE = limits.Cap("line length", 16 * limits.LABEL_SIZE.most)
 
 
 def read(file: Input) -> Model:
     active, blocks = budget.current(), _whole_lines(file)
     active.activity = f"reading {file.name}"
     first = next(blocks)
-    header, _, body = first.lstrip().partition(b"\n")
-    at = _position(file, first.count(b"\n", 0, len(first) - len(body)), header)
+    header, _, rest = first.lstrip().partition(b"\n")
+    at = _position(file, first.count(b"\n", 0, len(first) - len(rest)), header)
     initial, transitions, states = _header(at)
     scanner, found = Scanner(states, at.line + 1), 0
     columns: list[list[Array]] = [[], [], []]
-    while body is not None:
+    for body in itertools.chain([rest], blocks):
         rows, offset = scanner.scan(body)
         if offset < len(body):
             raise _bad_row(
@@ -43,7 +43,6 @@ def read(file: Input) -> Model:
             )
         for column, part in zip(columns, rows, strict=True):
             column.append(part.copy())
-        body = next(blocks, None)  # type: ignore[assignment]
     if found < transitions:
         cause = f"the header promises {transitions:,} transitions, but there are {found:,}"
         raise InputError(cause, at, "the file is probably cut short")
@@ -62,7 +61,7 @@ def _whole_lines(file: Input) -> Iterator[bytes]:
         if end:
             yield rest + block[:end]
         rest = block[end:] if end else rest + block
-        _LINE.check(len(rest), Position(file.name, 1, 1))
+        limits.LINE.check(len(rest), Position(file.name, 1, 1))
     yield rest + b"\n"
 
 
@@ -71,7 +70,7 @@ def _position(file: Input, line: int, text: bytes) -> Position:
 
 
 def _header(at: Position) -> tuple[int, int, int]:
-    if not (found := _HEADER.fullmatch(at.text.rstrip() if len(at.text) < 400 else at.text)):
+    if not (found := _HEADER.fullmatch(at.text)):
         if _DISTRIBUTION.search(at.text):
             raise InputError("a probabilistic initial state is not supported", at)
         hint = "the counts were never filled in, so the file is probably cut short" * (
@@ -100,7 +99,8 @@ def _bad_row(at: Position, states: int) -> InputError:
 def _alphabet(file: Input, scanner: Scanner) -> tuple[list[str], Array]:
     """The visible labels, and the number that each scanned label gets."""
     silent = _SILENT if file.options.silent is None else (file.options.silent,)
-    alphabet, numbers = [], np.full(scanner.count, TAU, np.int32)
+    alphabet: list[str] = []
+    numbers = np.full(scanner.count, TAU, np.int32)
     for number in range(scanner.count):
         text, line = scanner.label(number)
         if text not in silent:
@@ -127,7 +127,8 @@ def write(automaton: Automaton, options: Options) -> Iterator[str | bytes]:
     # Loops on a state that nothing reaches keep the unused actions in the alphabet.
     uses = np.bincount(automaton.graph.labels + 1, minlength=len(automaton.alphabet) + 1)[1:]
     unused, spare = [automaton.alphabet[n] for n in np.flatnonzero(uses == 0)], automaton.states
-    yield f"des ({automaton.initial[0]},{automaton.transitions + len(unused)},{spare + bool(unused)})\n"
+    transitions, states = automaton.transitions + len(unused), spare + bool(unused)
+    yield f"des ({automaton.initial[0]},{transitions},{states})\n"
     yield from printed(
         automaton.graph, "(", [f',"{a}",' for a in (*automaton.alphabet, silent)], ")\n"
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kripke2ffa.automata.rows import grown, hash_index, slot_of
-from kripke2ffa.jit import Array, inline, kernel, mix
+from kripke2ffa.jit import Array, inline, kernel, mix, unsigned, wide
 
 _NEWLINE, _SPACE, _QUOTE, _OPEN, _CLOSE, _COMMA, _ZERO = b'\n "(),0'
 _SHORTEST_ROW = len("(0,a,0)")
@@ -58,19 +58,19 @@ def _scan(
     text: Array, states: int, line: int, labels: _Labels, count: int, rows: Array
 ) -> tuple[int, int, int, int]:
     """The text ends with a line feed, which keeps every forward loop in bounds."""
-    filled = start = np.int64(0)
+    filled = start = wide(0)
     while start < len(text):
         end = start
-        while text[np.uint64(end)] != _NEWLINE:
+        while text[unsigned(end)] != _NEWLINE:
             end += 1
         first, last = _trim(text, start, end)
         if first < last:
             if last - first < _SHORTEST_ROW or text[first] != _OPEN or text[last - 1] != _CLOSE:
                 break
             left, right = first + 1, last - 2
-            while left < right and text[np.uint64(left)] != _COMMA:
+            while left < right and text[unsigned(left)] != _COMMA:
                 left += 1
-            while left < right and text[np.uint64(right)] != _COMMA:
+            while left < right and text[unsigned(right)] != _COMMA:
                 right -= 1
             source, target = _number(text, first + 1, left), _number(text, right + 1, last - 1)
             first, last = _trim(text, left + 1, right)
@@ -90,9 +90,9 @@ def _scan(
 
 @inline
 def _trim(text: Array, first: int, last: int) -> tuple[int, int]:
-    while first < last and text[np.uint64(first)] <= _SPACE:
+    while first < last and text[unsigned(first)] <= _SPACE:
         first += 1
-    while first < last and text[np.uint64(last - 1)] <= _SPACE:
+    while first < last and text[unsigned(last - 1)] <= _SPACE:
         last -= 1
     return first, last
 
@@ -104,7 +104,7 @@ def _number(text: Array, first: int, last: int) -> int:
         return _BAD
     value = 0
     for at in range(first, last):
-        digit = text[np.uint64(at)] - _ZERO
+        digit = text[unsigned(at)] - _ZERO
         if not 0 <= digit <= 9:
             return _BAD
         value = 10 * value + digit
@@ -123,7 +123,7 @@ def _intern(labels: _Labels, count: int, name: Array, line: int) -> int:
         for i in range(len(name) if same else 0):
             same &= known[i] == name[i]
         if same:
-            return np.int64(labels.slots[at])
+            return wide(labels.slots[at])
         at = slot_of(labels.slots, labels.hashes, key, at + 1)
     for i in range(len(name)):
         labels.text[labels.starts[count] + i] = name[i]

@@ -19,7 +19,6 @@ from kripke2ffa_translators.files import Input, Options, checked_text
 _GRAMMAR = Grammar(__package__, "dot.lark", ["file"], lambda *_: "")
 _SILENT = ("", "tau", "τ", "ε")
 _BARE_SHAPES = ("none", "plain", "plaintext")
-_EDGES = limits.Cap("edges between groups of nodes", 1_000_000)
 
 _Attributes = dict[str, str]
 
@@ -67,7 +66,7 @@ class _Graph:
             if mark == "--":
                 raise InputError("an undirected edge is not a transition", self.place(mark))
             self.multiplied += max(0, len(sources) * len(targets) - 1)
-            _EDGES.check(self.multiplied, self.place(mark))
+            limits.SHORTHAND.check(self.multiplied, self.place(mark))
             shared = defaults["edge"] | attributes
             self.edges += [_Edge(*ends, shared) for ends in itertools.product(sources, targets)]
         return [name for group in groups for name in group]

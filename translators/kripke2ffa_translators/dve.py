@@ -4,7 +4,7 @@ import itertools
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lark import Token
@@ -294,12 +294,12 @@ class _Reader:
         return str(name)
 
 
-@cache
+@lru_cache(256)
 def _numbered(states: Domain) -> dict[str, int]:
     return {name: number for number, name in enumerate(states.names)}
 
 
-@cache
+@lru_cache(256)
 def _labels(channel: str, low: int, high: int) -> tuple[str, ...]:
     return tuple(f"{channel}({value})" for value in range(low, high + 1))
 

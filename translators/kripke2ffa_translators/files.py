@@ -137,8 +137,8 @@ def _encoding(head: bytes, chosen: str | None) -> str | None:
         except (LookupError, UnicodeError):
             raise InputError(f"unknown encoding `{chosen}`") from None
         return chosen
-    zeros = [byte == 0 for byte in head[:4]]
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+    zeros = [byte == 0 for byte in head[:4]]  # UTF-16 without its mark still shows in ASCII text
+    return "utf-16-le" if zeros == [0, 1] * 2 else "utf-16-be" if zeros == [1, 0] * 2 else None
 
 
 def checked_text(text: str, position: Position) -> str:
@@ -170,7 +170,7 @@ def opened(path: str) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
-    """Writes beside the target and then renames, so that the old file stays until the new is whole."""
+    """Writes beside the target and then renames, so the old file stays until the new is whole."""
     temporary = None
     try:
         target = Path(os.path.realpath(path))

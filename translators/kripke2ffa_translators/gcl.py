@@ -36,10 +36,10 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
     initial = automaton.initial.tolist()
     yield f"\ncomponent Automaton {{\n  var state : 0..{max(automaton.states - 1, 0)} = "
     yield f"{initial[0]};\n" if len(initial) == 1 else f"any;\n  initially {_among(initial)};\n"
-    props = {name.rpartition(".")[2]: holds for name, holds in automaton.props.items()}
-    for name, holds in props.items():
-        if _NAME.fullmatch(name) and len(props) == len(automaton.props):
-            yield f"  prop {name} = {_among(np.flatnonzero(holds).tolist())};\n"
+    for name, holds in zip(
+        _prop_names(list(automaton.props)), automaton.props.values(), strict=True
+    ):
+        yield f"  prop {name} = {_among(np.flatnonzero(holds).tolist())};\n"
     used = set()
     for source, group in itertools.groupby(automaton.edges(), lambda edge: edge[0]):
         edges = list(group)
@@ -48,7 +48,8 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
         for _source, action, target in edges:
             used.add(action)
             update = "skip" if target == source else f"state := {target}"
-            yield f"  [{'tau' if action is None else spellings[action]}] state == {source} -> {update};\n"
+            label = "tau" if action is None else spellings[action]
+            yield f"  [{label}] state == {source} -> {update};\n"
     if unused := [action for action in automaton.alphabet if action not in used]:
         yield "\n  // In the alphabet, and never allowed.\n"
         yield from (f"  [{spellings[action]}] false -> skip;\n" for action in unused)
@@ -56,6 +57,15 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
     renamings = [f"{own} -> {quoted(a)}" for a, own in spellings.items() if own != a]
     if renamings:
         yield "\nsystem Renamed = rename\n  " + ",\n  ".join(renamings) + "\nin Automaton;\n"
+
+
+def _prop_names(names: list[str]) -> list[str]:
+    """As short as they can be while still distinct."""
+    short = [name.rpartition(".")[2] for name in names]
+    for attempt in (short, [re.sub(r"\W+", "_", name) for name in names]):
+        if len(set(attempt)) == len(names) and all(map(_NAME.fullmatch, attempt)):
+            return attempt
+    return [f"prop{number}" for number in range(len(names))]
 
 
 def _among(states: Sequence[int]) -> str:

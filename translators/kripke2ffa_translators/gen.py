@@ -29,7 +29,6 @@ _ALIASES |= {"TransitionRelation": "TransRel", "I": "InitStates", "M": "MarkedSt
 _SECTIONS = ("Alphabet", "States", "TransRel", "InitStates", "MarkedStates")
 _CONTROLLABLE, _OBSERVABLE = 1, 2
 _FLAG_TAGS = {"Controllable": _CONTROLLABLE, "Observable": _OBSERVABLE}
-_CONSECUTIVE = limits.Cap("states in <Consecutive> ranges, beyond the file's size", 1_000_000)
 
 
 class _Word(NamedTuple):
@@ -113,7 +112,8 @@ class _Reader:
                 raise self.error(f"unexpected `{section.text}` between sections", section)
         if self.marks["Marked"] != self.states.keys():
             warn(
-                f"{name} marks only some states: the generated language is used, and nonblocking is not claimed"
+                f"{name} marks only some states: the generated language is used,"
+                " and nonblocking is not claimed"
             )
         decode = unquote if self.place.source.text.startswith(_ENCODED) else str
         builder = Builder()
@@ -198,8 +198,8 @@ class _Reader:
             if len(ends) != 2 or not all(re.fullmatch("[0-9]{1,10}", end) for end in ends):
                 raise self.error("<Consecutive> needs a first and a last number", item)
             self.spare += max(0, int(ends[1]) - int(ends[0]))
-            if self.spare > _CONSECUTIVE.most:
-                _CONSECUTIVE.check(self.spare, self.place.at_offset(item.offset))
+            if self.spare > limits.SHORTHAND.most:
+                limits.SHORTHAND.check(self.spare, self.place.at_offset(item.offset))
             for number in range(int(ends[0]), int(ends[1]) + 1):
                 yield self.state(_Word(str(number), False, item.offset))
         else:

@@ -41,7 +41,9 @@ class _Module(NamedTuple):
 
 def read(file: Input) -> Model:
     place = Locator(file.source())
-    nodes = [node for node in _GRAMMAR.parse(place, "file").children if isinstance(node, Tree)]
+    nodes: list[Node] = [
+        node for node in _GRAMMAR.parse(place, "file").children if isinstance(node, Tree)
+    ]
     names = Names(place, file.options.constants)
     components = _Reader(names, nodes).components()
     warn(f"{file.name}: probabilities, rates and rewards are dropped; each branch is a choice")
@@ -143,7 +145,8 @@ class _Reader:
         name, kind = self._fresh(names.renamed.get(token, str(token)), token), type_.children[0]
         domain = BOOL if kind == "bool" else _INT
         if kind == "[":
-            domain = Domain(*(int(names.fixed(end, "int")) for end in type_.children[1:]))
+            low, high = (int(names.fixed(end, "int")) for end in type_.children[1:])
+            domain = Domain(low, high)
         first: int | None = 0 if kind == "int" else domain.low
         if start is not None:
             if self.starts:
@@ -165,7 +168,7 @@ class _Reader:
             label = None if action is None else names.renamed.get(action, str(action))
             enabled = names.of_kind(guard, "bool")
             for weight, body in self._branches(branches):
-                possible = ex.TRUE
+                possible: Expr = ex.TRUE
                 if weight is not None:
                     possible = ex.apply("!=", names.of_kind(weight, "double"), ex.FALSE)
                 updates = self._updates(body, module, synchronised=label is not None)
@@ -177,10 +180,8 @@ class _Reader:
                 yield command
 
     def _branches(self, branches: Node) -> Iterator[tuple[Node | None, list[Node]]]:
-        certain = branches.data == "certain"
-        for weight, body in (
-            [(None, *branches.children)] if certain else (b.children for b in branches.children)
-        ):
+        for branch in [branches] if branches.data == "certain" else branches.children:
+            weight, body = (None if branch is branches else branch.children[0]), branch.children[-1]
             if body == "true" or body.children == ["true"]:
                 yield weight, []
             elif body.data == "assignments":

@@ -30,7 +30,6 @@ _TYPES = {
     "int": _INT,
 }
 _INFIX = {"truncdiv": "/", "truncmod": "%", "and": "&&", "or": "||"}
-_TABLE = limits.Cap("cases in a table that stands for real arithmetic in Promela", 20_000)
 
 
 class _Offer(NamedTuple):
@@ -44,7 +43,7 @@ class _Offer(NamedTuple):
 def write(program: Program, _: Options) -> Iterator[str]:
     text = _Text(program)
     options = [option for rule in program.rules for option in text.options(rule)]
-    yield "/* Count the states with: spin -a -o1 -o2 -o3 FILE && cc -DNOREDUCE -o pan pan.c && ./pan -E */\n\n"
+    yield "/* spin -a -o1 -o2 -o3 FILE && cc -DNOREDUCE -o pan pan.c && ./pan -E */\n\n"
     yield from text.declarations()
     yield f"hidden int next_[{max(text.temporaries, 1)}];\n\nactive proctype model() {{\n"
     if start := text.start():
@@ -140,7 +139,8 @@ class _Text:
                     if len(live) == 1
                     else f'"{name.partition("(")[0]} #%d\\n", {choice}'
                 )
-                yield f"d_step {{ {guard} -> {'; '.join([f'printf({shown})', *self._updates(offers)])} }}"
+                body = "; ".join([f"printf({shown})", *self._updates(offers)])
+                yield f"d_step {{ {guard} -> {body} }}"
 
     def _offers(self, command: Command) -> Iterator[_Offer]:
         if command.loop is None:
@@ -242,7 +242,7 @@ class _Text:
     def _table(self, node: Expr, counter: int, shown: Callable[[int | None], int]) -> str:
         """Promela has no reals, so this lists the results over all values of the cells read."""
         variables = list(dict.fromkeys(n.variable for n in ex.walk(node) if isinstance(n, Cell)))
-        _TABLE.check(math.prod(variable.domain.size for variable in variables))
+        limits.PROMELA_TABLE.check(math.prod(variable.domain.size for variable in variables))
         state, cases = [0] * len(self.program.cells), []
         for values in itertools.product(*(variable.domain.values for variable in variables)):
             for variable, value in zip(variables, values, strict=True):

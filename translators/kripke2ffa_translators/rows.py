@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kripke2ffa.automata.automaton import Graph, offsets_of
-from kripke2ffa.jit import Array, inline, kernel
+from kripke2ffa.jit import Array, inline, kernel, wide
 
 _BLOCK = 1 << 22
 _DIGITS = 10
@@ -14,7 +14,7 @@ _DIGITS = 10
 def printed(
     graph: Graph, opening: str, middles: Sequence[str], closing: str, *, first_state: int = 0
 ) -> Iterator[bytes]:
-    """Opening, source, the label's middle, target, closing. The silent step's middle is the last."""
+    """Opening, source, the label's middle, target, closing. The last middle is the silent one."""
     pieces = [text.encode() for text in (opening, closing, middles[-1], *middles[:-1])]
     text, starts = (
         np.frombuffer(b"".join(pieces), np.uint8),
@@ -40,7 +40,7 @@ def _print(
     starts: Array,
     out: Array,
 ) -> tuple[int, int]:
-    at = np.int64(0)
+    at = wide(0)
     while edge < len(sources) and at < _BLOCK:
         at = _number(out, _piece(out, at, text, starts[0], starts[1]), sources[edge] + base)
         at = _piece(out, at, text, starts[labels[edge] + 3], starts[labels[edge] + 4])

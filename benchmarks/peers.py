@@ -1,0 +1,178 @@
+"""Side by side with other tools. A peer's own compile time is left out, and ours is counted."""
+
+import re
+import shutil
+import statistics
+import subprocess
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from measure import MODELS, Measured, Setting, agree, in_turn, once, ours, table
+
+Rows = Iterator[Sequence[object]]
+_HEADER = ["kripke2ffa", "peer", "speed ratio", "memory ratio"]
+
+PHILOSOPHERS = """
+const N: 15;
+type Seat: 0..N-1;
+var phase: array[Seat] of enum {thinking, reaching, eating, leaving};
+    held: array[Seat] of boolean;
+startstate begin for p: Seat do phase[p] := thinking; held[p] := false; end; end;
+ruleset p: Seat do
+  rule phase[p] = thinking & !held[p] ==> begin phase[p] := reaching; held[p] := true; end;
+  rule phase[p] = reaching & !held[(p + 1) % N] ==>
+    begin phase[p] := eating; held[(p + 1) % N] := true; end;
+  rule phase[p] = eating & held[p] ==> begin phase[p] := leaving; held[p] := false; end;
+  rule phase[p] = leaving & held[(p + 1) % N] ==>
+    begin phase[p] := thinking; held[(p + 1) % N] := false; end;
+end;
+"""
+
+STORM = """
+import stormpy, sys
+print(stormpy.build_model(stormpy.parse_prism_program(sys.argv[1])).nr_states)
+"""
+
+MATA = """
+import re, sys, time
+from libmata import alphabets
+from libmata.nfa import nfa
+numbers = {"i": 0, "tau": 0}
+def read(path):
+    header, *rows = open(path).read().strip().splitlines()
+    initial, _, states = map(int, re.findall(r"\\d+", header))
+    automaton = nfa.Nfa(states)
+    automaton.make_initial_state(initial)
+    automaton.make_final_states(list(range(states)))
+    for row in rows:
+        source, label, target = re.fullmatch(r'\\((\\d+), *"?(.*?)"?, *(\\d+)\\) *', row).groups()
+        automaton.add_transition(int(source), numbers.setdefault(label, len(numbers)), int(target))
+    return automaton
+pair = [read(path) for path in sys.argv[1:]]
+started = time.perf_counter()
+included = nfa.is_included(*(nfa.remove_epsilon(automaton, 0) for automaton in pair))
+print(str(included).lower(), time.perf_counter() - started)
+"""
+
+
+def _ratios(own: Measured, peer: Measured) -> list[object]:
+    if peer.code < 0:
+        return [own, f"over {peer.seconds:.0f} s", f"over {peer.seconds / own.seconds:.0f}", ""]
+    return [own, peer, f"{peer.seconds / own.seconds:.2g}", f"{own.megabytes / peer.megabytes:.2f}"]
+
+
+def _has(*programs: str) -> bool:
+    missing = [program for program in programs if not shutil.which(program)]
+    if missing:
+        print(f"\nSkipped: {', '.join(missing)} is not on the PATH.")
+    return not missing
+
+
+def _imports(setting: Setting, package: str) -> bool:
+    found = once([setting.python, "-c", f"import {package}"]).code == 0
+    if not found:
+        print(f"\nSkipped: {setting.python} cannot import {package}.")
+    return found
+
+
+def _build(folder: Path, *commands: str) -> None:
+    for command in commands:
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+
+
+def spin(setting: Setting) -> None:
+    def rows() -> Rows:
+        speeds, folder = [], setting.scratch
+        for promela in sorted(setting.data.glob("beem/*.pml")):
+            shutil.copyfile(promela, folder / "m.pml")
+            _build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
+            _build(folder, "spin -a -o1 -o2 -o3 m.pml")
+            _build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -DNOFAIR -DBFS -o plain pan.c")
+            own, peer, default = in_turn(
+                ours("explore", promela.with_suffix(".dve")),
+                ["./plain", "-E", "-w25"],
+                ["./default", "-E", "-w25", "-m20000000"],
+                folder=folder,
+            )
+            states, stored = own.answer["states"], re.findall(r"(\S+) states, stored", peer.output)
+            start_up = 2 * ("init" in promela.read_text())
+            agree(promela.stem, states + start_up, int(float(stored[0])))
+            speeds.append(peer.seconds / own.seconds)
+            yield promela.stem, states, *_ratios(own, peer), f"{default.seconds:.1f} s"
+        if speeds:
+            yield "geometric mean", "", "", "", statistics.geometric_mean(speeds), "", ""
+
+    if _has("spin", "cc"):
+        table("SPIN", ["model", "states", *_HEADER, "SPIN's default"], rows())
+
+
+def rumur(setting: Setting) -> None:
+    if _has("rumur", "cc"):
+        (setting.scratch / "m.m").write_text(PHILOSOPHERS)
+        generate = "rumur --deadlock-detection off --output m.c m.m"
+        _build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
+        model = ours("explore", MODELS / "philosophers.gcl", "-D", "N=15")
+        own, peer = in_turn(model, ["./m"], folder=setting.scratch)
+        agree("Rumur", own.answer["states"], int(re.findall(r"(\d+) states, ", peer.output)[-1]))
+        table("Rumur", ["model", *_HEADER], [["philosophers, N=15", *_ratios(own, peer)]])
+
+
+def storm(setting: Setting) -> None:
+    path = setting.data / "prism/csma3_4.nm"
+    if _imports(setting, "stormpy") and path.exists():
+        own, peer = in_turn(ours("explore", path), [setting.python, "-c", STORM, path])
+        agree("Storm", own.answer["states"], int(peer.output.split()[-1]))
+        table("Storm", ["model", *_HEADER], [[path.name, *_ratios(own, peer)]])
+
+
+def _written(setting: Setting, system: str, size: int) -> Path:
+    path = setting.scratch / f"{system.partition(':')[2]}{size}.aut"
+    once(ours("explore", MODELS / system, "-D", f"N={size}", "-o", path))
+    return path
+
+
+def _small_pairs(setting: Setting) -> Iterator[tuple[str, Path, Path]]:
+    """Each VLTS file against a reduced copy, and against that copy without its last transition."""
+    for path in sorted(setting.data.glob("vlts/*.aut")):
+        reduced, damaged = setting.scratch / "reduced.aut", setting.scratch / "damaged.aut"
+        once(ours("translate", path, "-o", reduced))
+        header, *rows = reduced.read_text().splitlines()
+        initial, _, states = re.findall(r"\d+", header)
+        damaged.write_text("\n".join([f"des ({initial},{len(rows) - 1},{states})", *rows[:-1], ""]))
+        yield f"{path.stem} in reduced", path, reduced
+        yield f"{path.stem} in damaged", path, damaged
+    yield (
+        "Guesser in Tracker, N=12",
+        *(_written(setting, f"seen.gcl:{n}", 12) for n in ("Guesser", "Tracker")),
+    )
+
+
+def mcrl2(setting: Setting) -> None:
+    def rows() -> Rows:
+        chain, queue = (_written(setting, f"buffers.gcl:{name}", 13) for name in ("Chain", "Queue"))
+        large = [("Chain in Queue, N=13", chain, queue), ("Queue in Chain, N=13", queue, chain)]
+        for pairs in (large, _small_pairs(setting)):
+            for name, *files in pairs:
+                compare = ["ltscompare", "-pweak-trace-ac", "--tau=i", *files]
+                own, peer = in_turn(ours("refines", *files), compare, patience=120)
+                if peer.code >= 0:
+                    agree(name, own.code == 0, peer.output.split()[-1] == "true")
+                yield name, own.answer["verdict"], *_ratios(own, peer)
+
+    if _has("ltscompare"):
+        table("mCRL2", ["inclusion", "verdict", *_HEADER], rows())
+
+
+def mata(setting: Setting) -> None:
+    def rows() -> Rows:
+        for name, *files in _small_pairs(setting):
+            own, peer = in_turn(
+                ours("refines", *files), [setting.python, "-c", MATA, *files], patience=60
+            )
+            verdict, seconds = peer.output.split() if peer.code == 0 else ("", "nan")
+            if verdict:
+                agree(name, own.code == 0, verdict == "true")
+            yield name, *_ratios(own, peer), f"{float(seconds):.3f} s" * bool(verdict)
+
+    if _imports(setting, "libmata"):
+        table("libmata", ["inclusion", *_HEADER, "libmata's calls alone"], rows())

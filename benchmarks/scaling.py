@@ -1,0 +1,213 @@
+"""Against ourselves: threads, size, memory, start-up, modular checks and a cluster."""
+
+import importlib.util
+import random
+import re
+from collections.abc import Iterator, Sequence
+
+from measure import MODELS, Setting, agree, in_turn, once, ours, table
+
+Rows = Iterator[Sequence[object]]
+
+TORUS = """const N = 2; action step(0..3);
+component Torus {
+  var at : array[0..3] of 0..N-1 = 0;
+  for i in 0..3 { [step(i)] true -> at[i] := (at[i] + 1) % N; }
+}
+component Any { for i in 0..3 { [step(i)] true -> skip; } }
+system Blind = hide step(3) in Torus;
+check search: Torus deadlock free;
+check flanking: Blind equals hide step(3) in Any;
+"""
+
+FAMILIES = [
+    ("scheduler", None, "N", (12, 18, 100)),
+    ("token_ring", "safe", "N", (12, 18, 100)),
+    ("two_phase_commit", "safe", "N", (6, 12)),
+    ("readers_writers", "safe", "N", (4, 10)),
+    ("alternating_bit", "safe", "K", (2, 6)),
+    ("filter_lock", "safe", "N", (3, 5)),
+    ("factory", "safe", "SIZE", (2, 1000)),
+    ("buffers", "Chain equals Queue", "N", (8, 12)),
+    ("seen", None, "N", (64,)),
+    ("peterson", "mutex", "HASTY", ("false",)),
+]
+
+
+def threads(setting: Setting) -> None:
+    cases = {
+        "explore philosophers, N=16": ("explore", MODELS / "philosophers.gcl", "-D", "N=16"),
+        "Chain refines Queue, N=16": (
+            "refines",
+            *(f"{MODELS}/buffers.gcl:{n}" for n in ("Chain", "Queue")),
+            "-D",
+            "N=16",
+        ),
+        "explore peterson.7": ("explore", setting.data / "beem/peterson.7.dve"),
+    }
+
+    def rows() -> Rows:
+        for name, arguments in cases.items():
+            one, two = in_turn(*(ours(*arguments, "--threads", count) for count in (1, 2)))
+            if one.code != 2:
+                agree(
+                    name, *((run.answer["states"], run.answer["transitions"]) for run in (one, two))
+                )
+                yield name, one.answer["states"], one, two, f"{one.seconds / two.seconds:.2f}"
+
+    table("Threads", ["search", "states", "one thread", "two threads", "ratio"], rows())
+
+
+def size(setting: Setting) -> None:
+    (path := setting.scratch / "torus.gcl").write_text(TORUS)
+
+    def per_state(check: str, side: int) -> str:
+        (run,) = in_turn(ours("check", path, "--only", check, "-D", f"N={side}"))
+        outcome = run.answer["checks"][0]
+        return (
+            f"{1e9 * outcome['seconds'] / side**4:.0f} ns"
+            if outcome["passed"]
+            else outcome["verdict"]
+        )
+
+    rows = (
+        [side**4, per_state("search", side), per_state("flanking", side)] for side in (32, 56, 100)
+    )
+    table("Time for each state", ["states", "search", "search, flank and compare"], rows)
+
+
+def memory(setting: Setting) -> None:
+    def rows() -> Rows:
+        names = "at.4 brp2.6 fischer.6 leader_election.5 pgm_protocol.8"
+        names += " production_cell.5 train-gate.6 peterson.7"
+        for path in (setting.data / f"beem/{name}.dve" for name in names.split()):
+            if path.exists():
+                whole = once(ours("explore", path))
+                states = whole.answer["states"]
+                part = once(ours("explore", path, "--max-states", states // 8))
+                further = (
+                    1e6 * (whole.megabytes - part.megabytes) / (states - part.answer["states"])
+                )
+                yield path.stem, states, whole, further
+
+    table(
+        "Memory for wide states",
+        ["model", "states", "whole run", "bytes for each further state"],
+        rows(),
+    )
+
+
+def start_up(setting: Setting) -> None:
+    def rows() -> Rows:
+        small = ours("check", MODELS / "buffers.gcl")
+        yield "--help", *in_turn([*small[:3], "--help"])
+        yield "check buffers.gcl", *in_turn(small)
+        yield (
+            "the same, first run",
+            once(small, environment={"KRIPKE2FFA_CACHE": str(setting.scratch / "cache")}),
+        )
+        for path in sorted(setting.data.glob("beem/firewire_tree.*.dve"))[-1:]:
+            yield (
+                f"{path.stem}, to its first states",
+                *in_turn(ours("explore", path, "--max-states", 100)),
+            )
+
+    table("Start-up", ["command", "kripke2ffa"], rows())
+
+
+def temporal(_: Setting) -> None:
+    def rows() -> Rows:
+        for logic, formula in (("ltl", "G (@put -> F @get)"), ("ctl", "AG EF {!Cell(0).full}")):
+            run = once(
+                ours("verify", f"{MODELS}/buffers.gcl:Chain", "-D", "N=15", f"--{logic}", formula)
+            )
+            yield f"`{formula}`", run.answer["verdict"], run.answer["states"], run
+
+    table(
+        "Temporal logic, on Chain with N=15", ["formula", "verdict", "states", "kripke2ffa"], rows()
+    )
+
+
+def modular(setting: Setting) -> None:
+    def rows() -> Rows:
+        for family, check, constant, values in FAMILIES:
+            for value in values:
+                command = ours(
+                    "check", MODELS / f"{family}.gcl", "-D", f"{constant}={value}", "--timeout", 20
+                )
+                command += ["--only", check] if check else []
+                plain, divided = in_turn(command, [*command, "--modular"])
+                agree(family, *({plain.code, divided.code} - {3}))
+                own = divided.answer["checks"][0]
+                largest = max(
+                    (step["quotient_states"] for step in own["divisions"]), default="on the fly"
+                )
+                times = [
+                    "over 20 s" if run.code == 3 else f"{run.seconds:.1f} s"
+                    for run in (plain, divided)
+                ]
+                yield f"{family}, {constant}={value}", *times, "" if divided.code == 3 else largest
+
+    table("Modular against plain", ["model", "plain", "modular", "largest quotient"], rows())
+    cyclers = " || ".join(f"Cycler({i})" for i in random.Random(0).sample(range(100), 100))
+    text = re.sub(r"par i in Task: Cycler\(i\)", cyclers, (MODELS / "scheduler.gcl").read_text())
+    (shuffled := setting.scratch / "shuffled.gcl").write_text(text)
+    cases = {
+        "scheduler, N=100, shuffled": ours("check", shuffled, "-D", "N=100", "--modular"),
+        "the same with LAZY=37": ours("check", shuffled, "-D", "N=100,LAZY=37", "--modular"),
+        "translate Guesser, N=20": ours(
+            "translate", f"{MODELS}/seen.gcl:Guesser", "-D", "N=20", "-o", setting.scratch / "g.ffa"
+        ),
+    }
+    runs = zip(cases, in_turn(*cases.values()), strict=True)
+    table(
+        "Further cases",
+        ["case", "verdict", "kripke2ffa"],
+        ([n, r.answer["verdict"], r] for n, r in runs),
+    )
+
+
+def cluster(setting: Setting) -> None:
+    if importlib.util.find_spec("distributed") is None:
+        print("\nSkipped: Dask is not installed.")
+        return
+    from distributed import LocalCluster
+
+    cases = {
+        "philosophers, N=16": (MODELS / "philosophers.gcl", "-D", "N=16"),
+        "bakery.6": (setting.data / "beem/bakery.6.dve",),
+        "peterson.7": (setting.data / "beem/peterson.7.dve",),
+    }
+
+    def rows(address: str) -> Rows:
+        once(ours("explore", MODELS / "philosophers.gcl", "-D", "N=11", "--scheduler", address))
+        for name, model in ((name, model) for name, model in cases.items() if model[0].exists()):
+            here, there = in_turn(
+                ours("explore", *model, "--threads", 1),
+                ours("explore", *model, "--scheduler", address),
+            )
+            counts = there.answer
+            agree(name, here.answer["states"], counts["states"])
+            shares = f"{counts['largest_share'] / counts['states']:.1%}"
+            times = (f"{run.seconds:.1f} s" for run in (here, there))
+            yield (
+                name,
+                counts["states"],
+                *times,
+                f"{here.seconds / there.seconds:.2f}",
+                counts["bytes_sent"] / counts["transitions"],
+                shares,
+            )
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
+        header = [
+            "model",
+            "states",
+            "one thread",
+            "two workers",
+            "speed ratio",
+            "bytes sent for each transition",
+            "larger share",
+        ]
+        table("Two one-thread workers", header, rows(local.scheduler_address))

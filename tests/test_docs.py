@@ -1,0 +1,69 @@
+"""The manual's commands and code run, and print what it says."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import kripke2ffa as k
+from kripke2ffa import limits
+from support import MODELS, ROOT, peer
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def check_console(text):
+    """`...` stands for any lines, and so does the end of a command's expected output."""
+    for command, expected in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
+        if " draw " in command:
+            peer("dot")
+        done = subprocess.run(command, shell=True, env=ENVIRONMENT, capture_output=True, text=True)
+        assert done.returncode in (0, 1, 3), (command, done.stderr)
+        lines = (
+            r"(?s:.*?)" if line == "..." else re.escape(line) + "\n"
+            for line in expected.splitlines()
+        )
+        assert re.match("".join(lines), done.stdout), (command, done.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(MODELS, "models")
+    for kind, text in blocks(page):
+        if kind == "console":
+            check_console(text)
+        elif kind == "python":
+            exec(text, {})
+        elif kind == "py":  # needs a batch system
+            compile(text, page.name, "exec")
+        elif kind in ("gcl", "json"):
+            named = re.match(r"// (\S+\.gcl)\n", text)
+            (path := Path(named[1] if named else "block")).write_text(text)
+            model = k.load(path)
+            assert named or (all(k.check(model)) if model.checks else k.validate(model))
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_readme_shows_a_model_of_the_repository():
+    (shown,) = (text for kind, text in blocks(PAGES[0]) if kind == "gcl")
+    assert shown == (MODELS / "handshake.gcl").read_text()
+
+
+def test_every_limit_is_documented():
+    text = (ROOT / "docs/limits.md").read_text().lower()
+    for cap in vars(limits).values():
+        assert not isinstance(cap, limits.Cap) or f"| {cap.name} | {cap.most:,} |".lower() in text
