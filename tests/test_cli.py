@@ -172,8 +172,15 @@ def imported_by(*arguments):
 
 
 def test_nothing_is_imported_before_it_is_needed():
+    imported_by("check", BUFFERS)  # so that its kernels are cached
     assert not imported_by("--help") & {"numpy", "numba", "lark"}
-    assert not imported_by("check", BUFFERS) & {"dask", "distributed", "networkx", "pyparsing"}
+    assert not imported_by("check", BUFFERS) & {
+        "numba",
+        "dask",
+        "distributed",
+        "networkx",
+        "pyparsing",
+    }
 
 
 def test_a_terminal_sees_progress(write):

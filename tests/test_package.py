@@ -13,7 +13,7 @@ import pytest
 from support import MODELS, ROOT, peer
 
 LAYERS = [
-    "errors limits cache intrinsics notebook budget jit",
+    "errors limits cache notebook budget jit",
     "automata",
     "model",
     "language",
@@ -76,6 +76,6 @@ def test_fresh_installs_run_the_main_job(checkout, tmp_path):
         )
         assert "2 of 2 checks passed" in done.stdout
     assert "compiling" not in done.stderr
-    assert not list((tmp_path / "moved").rglob("*.nbi")), "the installation may be read-only"
+    assert list((tmp_path / "cache").glob("*sweep*")), "the installation may be read-only"
     other = output(*done.args, cwd=tmp_path, env=home | {"NUMBA_CPU_NAME": "generic"})
     assert "compiling" in other.stderr, "another processor must not load this one's kernels"

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from kripke2ffa.automata.automaton import TAU, Graph
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.engine.emitter import ERROR, FULL, GOAL
-from kripke2ffa.intrinsics import address_of, call
-from kripke2ffa.jit import Array, helper, inline, kernel
+from kripke2ffa.jit import Array, address_of, call, helper, inline, kernel
 
 DEADLOCK, FLANK = -4, -5
 FINDINGS = (GOAL, DEADLOCK, ERROR, FLANK)

@@ -17,8 +17,16 @@ from kripke2ffa.engine.successors import (
     expand,
 )
 from kripke2ffa.engine.table import BATCH, size_of
-from kripke2ffa.intrinsics import atomic_add, atomic_load, atomic_store
-from kripke2ffa.jit import Array, helper, inline, kernel, stopped
+from kripke2ffa.jit import (
+    Array,
+    atomic_add,
+    atomic_load,
+    atomic_store,
+    helper,
+    inline,
+    kernel,
+    stopped,
+)
 
 NEXT, DEPTH, FOUND = 8, 16, 17
 """Entries of `Frontier.shared`: the first state not handed out, the level, and a finding's flag."""

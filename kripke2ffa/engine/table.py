@@ -10,17 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from kripke2ffa.budget import Budget
-from kripke2ffa.intrinsics import (
+from kripke2ffa.jit import (
+    Array,
     atomic_add,
     atomic_load,
     atomic_store,
     compare_and_swap,
+    helper,
+    inline,
+    kernel,
     lanes_matching,
     lowest_bit,
+    mix,
     prefetch,
     prefetch_to_write,
+    stopped,
+    unsigned,
 )
-from kripke2ffa.jit import Array, helper, inline, kernel, mix, stopped, unsigned
 
 BATCH = 512
 _BUCKET = 16  # slots in a cache line

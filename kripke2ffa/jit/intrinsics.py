@@ -1,20 +1,15 @@
-"""Machine operations that numba lacks, for use in kernels. LLVM makes them portable."""
+"""The types and LLVM instructions of the operations that the package declares as intrinsic."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
-
-
-def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(define))
 
 
 def _prefetching(*, write: bool) -> Callable[..., Any]:
@@ -27,19 +22,14 @@ def _prefetching(*, write: bool) -> Callable[..., Any]:
     return emit
 
 
-@_operation
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Starts to bring `array[index]` into the second-level cache, which takes many at once."""
     return types.void(array, types.int64), _prefetching(write=False)
 
 
-@_operation
 def prefetch_to_write(_: Any, array: Any, index: Any) -> Any:
-    """Starts to take `array[index]` away from the other cores' caches."""
     return types.void(array, types.int64), _prefetching(write=True)
 
 
-@_operation
 def atomic_load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _element(context, builder, signature, arguments)
@@ -48,7 +38,6 @@ def atomic_load(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, types.int64), emit
 
 
-@_operation
 def atomic_store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _element(context, builder, signature, arguments)
@@ -57,10 +46,7 @@ def atomic_store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.int64, array.dtype), emit
 
 
-@_operation
 def atomic_add(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Adds to `array[index]`, and returns what it held before."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _element(context, builder, signature, arguments)
         return builder.atomic_rmw("add", address, arguments[2], "acq_rel")
@@ -68,10 +54,7 @@ def atomic_add(_: Any, array: Any, index: Any, value: Any) -> Any:
     return array.dtype(array, types.int64, array.dtype), emit
 
 
-@_operation
 def compare_and_swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
-    """Replaces `old` by `new`, and tells whether `array[index]` held `old`."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _element(context, builder, signature, arguments)
         outcome = builder.cmpxchg(address, arguments[2], arguments[3], "acq_rel", "acquire")
@@ -80,10 +63,7 @@ def compare_and_swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
     return types.boolean(array, types.int64, array.dtype, array.dtype), emit
 
 
-@_operation
 def call(_: Any, address: Any, state: Any, out: Any, room: Any, fired: Any) -> Any:
-    """Calls a model's compiled function. All five arguments are addresses or counts."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word, pointer = ir.IntType(64), cgutils.voidptr_t
         shape = ir.FunctionType(word, [pointer, pointer, word, pointer])
@@ -94,20 +74,14 @@ def call(_: Any, address: Any, state: Any, out: Any, room: Any, fired: Any) -> A
     return types.int64(*[types.int64] * 5), emit
 
 
-@_operation
 def address_of(_: Any, array: Any, index: Any) -> Any:
-    """The address of an element, counted as if the array had one dimension."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ptrtoint(_element(context, builder, signature, arguments), ir.IntType(64))
 
     return types.int64(array, types.int64), emit
 
 
-@_operation
 def lanes_matching(_: Any, array: Any, index: Any, mask: Any, tag: Any) -> Any:
-    """One bit for each of 16 words from `index` on: is it 0, or equal to `tag` under `mask`?"""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(cgutils.int32_t, 16)
         zeros = ir.Constant(vector, None)
@@ -126,10 +100,7 @@ def lanes_matching(_: Any, array: Any, index: Any, mask: Any, tag: Any) -> Any:
     return types.int64(array, types.int64, types.uint32, types.uint32), emit
 
 
-@_operation
 def lowest_bit(_: Any, word: Any) -> Any:
-    """The position of the lowest bit that is set."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.true_bit)
 
