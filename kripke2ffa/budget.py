@@ -156,7 +156,7 @@ class Budget:
         except BaseException:
             self.stop[0] = 1
             for thread in filter(threading.Thread.is_alive, threads):
-                thread.join(10 * _POLL_SECONDS)  # one that is compiling cannot stop: leave it
+                thread.join(10 * _POLL_SECONDS)  # one in a long step ends by itself later
             self.stop = np.zeros(1, np.int64)
             raise
         return [results[number] for number in range(len(jobs))]

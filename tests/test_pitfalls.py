@@ -1,5 +1,6 @@
 """Kinds of fault that users of similar tools have reported."""
 
+import gc
 import json
 import signal
 import subprocess
@@ -111,6 +112,7 @@ def test_huge_fan_out_meets_a_limit(gcl):
         component C(i : 0..39) { var b : bool = false; [go] true -> b := true; [go] true -> b := false; }
         system S = par i in 0..39: C(i);""")
     assert k.count(model, limits=k.Limits(timeout=1)).verdict == "unknown"
+    gc.collect()  # a thread may still be inside the model's code, which must not be freed under it
 
 
 def test_ctrl_c_stops_compiled_code_and_gives_the_counts(write):

@@ -109,7 +109,7 @@ class Emitter:
     def require(self, condition: Expr, otherwise: str) -> None:
         """Goes on if the condition is true, and else to the block `otherwise`."""
         for part in (condition,) if _eager(condition) else ex.operands("and", condition):
-            if part is not ex.TRUE:
+            if not part.always_true:
                 holds, onward = self.test(part), self.name()
                 self.lines.append(f"br i1 {holds}, label %{onward}, label %{otherwise}")
                 self.start(onward)

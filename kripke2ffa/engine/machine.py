@@ -103,7 +103,7 @@ class Machine:
 
     def initial_states(self) -> Iterator[Array]:
         constraint = self.program.constraint
-        test = None if constraint is ex.TRUE else compiled_condition(self.layout, constraint)
+        test = None if constraint.always_true else compiled_condition(self.layout, constraint)
         for states in self.layout.candidates(self.stepper.observer.initial):
             budget.current().checkpoint()
             yield states[test(states)] if test else states

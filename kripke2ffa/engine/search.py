@@ -162,11 +162,14 @@ class Search:
         )
 
     def _sweep(self, frontier: Frontier) -> list[int]:
-        threads, started = frontier.threads, time.perf_counter()
-        work = partial(sweep.sweep, self.budget.stop, self.machine.stepper, self.store.tables)
-        statuses = self.budget.run_all(
-            [partial(work, frontier, w) for w in self._workers[:threads]]
-        )
+        machine, tables, stop = self.machine, self.store.tables, self.budget.stop
+
+        def work(worker: Worker) -> int:
+            """It holds the machine, whose code must outlive a thread that is slow to stop."""
+            return sweep.sweep(stop, machine.stepper, tables, frontier, worker)
+
+        started, workers = time.perf_counter(), self._workers[: frontier.threads]
+        statuses = self.budget.run_all([partial(work, worker) for worker in workers])
         self.machine.spent(time.perf_counter() - started)
         for number, status in enumerate(statuses):
             worker = self._workers[number]

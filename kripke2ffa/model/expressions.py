@@ -30,6 +30,10 @@ class Expr:
     size: int = 1
     depth: int = 1
 
+    @property
+    def always_true(self) -> bool:
+        return self.low == 1 and not self.fallible
+
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
 class Const(Expr):

@@ -84,7 +84,7 @@ class _Text:
         """Statements that set what the declarations cannot."""
         cells = [(v, n) for v in self.program.variables for n in range(v.cells)]
         places = [self.names[v] + f"[{n}]" * bool(v.shape) for v, n in cells]
-        if self.program.constraint is not ex.TRUE:
+        if not self.program.constraint.always_true:
             states = list(
                 itertools.islice(interpreter.initial_states(self.program), limits.COMMANDS.most + 1)
             )
