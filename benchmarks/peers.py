@@ -58,7 +58,12 @@ print(str(included).lower(), time.perf_counter() - started)
 def _ratios(own: Measured, peer: Measured) -> list[object]:
     if peer.code < 0:
         return [own, f"over {peer.seconds:.0f} s", f"over {peer.seconds / own.seconds:.0f}", ""]
-    return [own, peer, f"{peer.seconds / own.seconds:.2g}", f"{own.megabytes / peer.megabytes:.2f}"]
+    return [
+        own,
+        peer,
+        f"{peer.seconds / own.seconds:.{1 if peer > own else 2}f}",
+        f"{own.megabytes / peer.megabytes:.2f}",
+    ]
 
 
 def _has(*programs: str) -> bool:
@@ -154,7 +159,7 @@ def mcrl2(setting: Setting) -> None:
         for pairs in (large, _small_pairs(setting)):
             for name, *files in pairs:
                 compare = ["ltscompare", "-pweak-trace-ac", "--tau=i", *files]
-                own, peer = in_turn(ours("refines", *files), compare, patience=120)
+                own, peer = in_turn(ours("refines", *files), compare, patience=60)
                 if peer.code >= 0:
                     agree(name, own.code == 0, peer.output.split()[-1] == "true")
                 yield name, own.answer["verdict"], *_ratios(own, peer)
@@ -167,7 +172,7 @@ def mata(setting: Setting) -> None:
     def rows() -> Rows:
         for name, *files in _small_pairs(setting):
             own, peer = in_turn(
-                ours("refines", *files), [setting.python, "-c", MATA, *files], patience=60
+                ours("refines", *files), [setting.python, "-c", MATA, *files], patience=20
             )
             verdict, seconds = peer.output.split() if peer.code == 0 else ("", "nan")
             if verdict:

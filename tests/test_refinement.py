@@ -47,7 +47,8 @@ def test_random_automata(effort, monkeypatch):
     assert min(seen["holds"], seen["fails"]) > 50
 
 
-def test_equivalence_and_universality():
+def test_equivalence_and_universality(monkeypatch):
+    monkeypatch.setattr(flanking, "efforts", lambda _: (int(1.5**n) for n in range(99)))
     seen = Counter()
     for seed in range(200):
         rng = random.Random(seed)
@@ -101,6 +102,19 @@ def test_classes_are_built_on_demand():
         impl = naive.nfa(", ".join(f"{n} {a} {n + 1}" for n, a in enumerate(word))).build()
         result = k.refines(impl, spec)
         assert (result.holds, result.method) == (holds, "classes on demand")
+
+
+@pytest.mark.parametrize("modular", [False, True])
+def test_a_short_counterexample_does_not_wait_for_a_hard_specification(modular):
+    rng = random.Random(1)
+    edges = tuple((rng.randrange(300), rng.choice("abc"), rng.randrange(300)) for _ in range(1800))
+    spec, anything = (
+        naive.Nfa(tuple("abc"), 300, frozenset([0]), edges),
+        naive.nfa("0 a 0, 0 b 0, 0 c 0"),
+    )
+    result = k.refines(anything.build(), spec.build(), modular=modular)
+    assert_counterexample(result, anything, spec, project=False)
+    assert len(k.universal(spec.build()).trace) == naive.shortest_violation(anything, spec)
 
 
 def test_a_composite_specification_is_never_built(gcl):

@@ -3,17 +3,20 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from kripke2ffa import budget
 from kripke2ffa.automata import bisimulation
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, Graph
 from kripke2ffa.automata.ffa import FFA, deterministic
 from kripke2ffa.automata.minimise import minimised
-from kripke2ffa.automata.product import INTERSECTION, product
+from kripke2ffa.automata.product import INTERSECTION, VIOLATIONS, product
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import trimmed
 from kripke2ffa.automata.subsets import classes, without_silence
 from kripke2ffa.automata.watchers import watched
 
+ON_DEMAND = "classes on demand"
 LEAST_EFFORT = 1 << 20
 _GROWTH = 4
 
@@ -30,35 +33,39 @@ def efforts(automaton: Automaton) -> Iterator[int]:
 
 
 def flanked(automaton: Automaton, demand: Demand | None = None) -> FFA:
-    """An FFA with the automaton's language, or at least the same verdict on the demanded words."""
+    """An FFA with the automaton's language, unless its method is `ON_DEMAND`.
+
+    Such a one only has the same verdict on the demanded words, and equally short counterexamples.
+    """
     active = budget.current()
     active.activity = "flanking"
     automaton = trimmed(automaton)
     if automaton.deterministic:
         return deterministic(replace(automaton, claim=None), "deterministic")
-    note, rounds = "", efforts(automaton)
+    reduced, note, rounds = None, "", efforts(automaton)
     while True:
         effort = next(rounds)
-        subsets = classes(automaton, effort)
-        dfa = minimised(subsets.automaton) if subsets.complete else None
+        partial, _, expanded = classes(automaton, effort)
+        dfa = minimised(partial) if expanded == partial.states else None
         if dfa and dfa.states <= automaton.states:
             return deterministic(dfa, "minimal DFA")
-        built = subsets.automaton.states
-        del subsets
-        if not note and (smaller := bisimulation.reduced(automaton, effort)):
-            note = " after bisimulation" if smaller.states < automaton.states else " "
-            automaton = smaller if note.strip() else automaton
+        if not reduced:
+            reduced = bisimulation.reduced(automaton, effort)
+            if reduced and reduced.states < automaton.states:
+                automaton, note = reduced, " after bisimulation"
         ffa = _nondeterministic(automaton, effort)
         if ffa and ffa.states > automaton.states and not dfa:  # a repair must earn its place
             dfa = minimal_dfa(automaton, _GROWTH**2 * effort)
         if dfa and (not ffa or dfa.states <= ffa.states):
             return deterministic(dfa, "minimal DFA")
         if ffa:
-            return replace(ffa, method=(ffa.method + note).strip())
-        if demand and (dfa := _on_demand(automaton, demand, effort)):
-            return deterministic(dfa, "classes on demand")
-        active.counts = {"classes": built}.copy
-        active.check_states(built)
+            return replace(ffa, method=ffa.method + note)
+        if words := demand and demand(effort):
+            dfa = _enough(partial, expanded, words, effort) or _guided(automaton, words, effort)
+            if dfa:
+                return deterministic(dfa, ON_DEMAND)
+        active.counts = {"classes": partial.states}.copy
+        active.check_states(partial.states)
 
 
 def minimal_dfa(automaton: Automaton, effort: int) -> Automaton | None:
@@ -81,9 +88,25 @@ def _nondeterministic(automaton: Automaton, effort: int) -> FFA | None:
     return watched(plain, sound.unflanked, doubtful, effort)
 
 
-def _on_demand(automaton: Automaton, demand: Demand, effort: int) -> Automaton | None:
-    """The minimal DFA of the demanded words that the automaton accepts."""
-    words = demand(effort)
-    guide = words and minimal_dfa(words, effort)
+def _enough(partial: Automaton, expanded: int, words: Automaton, effort: int) -> Automaton | None:
+    """The classes so far, if the words leave the language before they leave those classes.
+
+    Beyond them it allows everything, so each word that it refuses is truly refused.
+    """
+    pairs = product(VIOLATIONS, (partial, None), (words, None), effort=effort)
+    if not pairs or (pairs.left[pairs.left >= expanded][:1] != partial.states).any():
+        return None
+    graph, labels = partial.graph, np.arange(len(partial.alphabet))
+    beyond = np.full_like(labels, expanded)
+    sources, targets = np.append(graph.sources(), beyond), np.minimum(graph.targets, expanded)
+    graph = Graph.of(
+        expanded + 1, sources, np.append(graph.labels, labels), np.append(targets, beyond)
+    )
+    return trimmed(replace(partial, graph=graph))
+
+
+def _guided(automaton: Automaton, words: Automaton, effort: int) -> Automaton | None:
+    """The minimal DFA of those of the words that the automaton accepts."""
+    guide = minimal_dfa(words, effort)
     pairs = guide and product(INTERSECTION, (automaton, None), (guide, None), effort=effort)
     return pairs and minimal_dfa(pairs.automaton, effort)

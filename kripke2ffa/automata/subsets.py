@@ -57,12 +57,16 @@ class _Work(NamedTuple):
 class Classes(NamedTuple):
     """Class c is state c of `automaton`, and its states are the targets of row c of `members`.
 
-    Classes are in breadth-first order. Unless the construction is `complete`, some lack edges.
+    Classes are in breadth-first order. Only the first `expanded` have their edges.
     """
 
     automaton: Automaton
     members: Graph
-    complete: bool
+    expanded: int
+
+    @property
+    def complete(self) -> bool:
+        return self.expanded == self.automaton.states
 
 
 def classes(
@@ -91,7 +95,7 @@ def classes(
     graph = Graph(offsets, *sets.edges[: tally[EDGES]].T.copy())
     dfa = Automaton(automaton.alphabet, graph, np.arange(min(1, count), dtype=np.int32))
     members = sets.members[: sets.starts[count]]
-    return Classes(dfa, Graph(sets.starts[: count + 1], members, members), done == count)
+    return Classes(dfa, Graph(sets.starts[: count + 1], members, members), done)
 
 
 def _work(automaton: Automaton, roles: Array) -> _Work:

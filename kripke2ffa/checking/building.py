@@ -82,14 +82,14 @@ def _relabelled(automaton: Automaton, system: Relabel) -> Automaton:
     return automaton.relabelled(system.alphabet, images)
 
 
-def ffa_of(system: System) -> FFA:
+def ffa_of(system: System, demand: flanking.Demand | None = None) -> FFA:
     if isinstance(system, Derived):
         left, right = map(ffa_of, system.parts)
         ffa = left | right if system.operator == "+" else left / right
     elif (parts := _factors(system)) and any(part.method != "deterministic" for part in parts):
         ffa = reduce(parallel, _connected_order(parts)).over(system.alphabet)
     else:  # a composition of deterministic parts is deterministic, and best explored whole
-        ffa = flanked(automaton_of(system))
+        ffa = flanked(automaton_of(system), demand)
     budget.current().check_states(ffa.states)
     return replace(ffa, trusted=ffa.trusted or trusts_flanks(system))
 

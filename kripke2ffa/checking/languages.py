@@ -1,6 +1,7 @@
 """Claims about one automaton: universality, flankability, and the validity of stored flanks."""
 
 from kripke2ffa.automata import witnesses
+from kripke2ffa.automata.automaton import chain
 from kripke2ffa.automata.reach import reach, word_to
 from kripke2ffa.automata.witnesses import Witness
 from kripke2ffa.checking import building
@@ -12,7 +13,8 @@ from kripke2ffa.model.systems import Component, System
 
 def universal(system: System) -> Result:
     """An FFA with an initial state is universal iff it has no flank."""
-    ffa, word = building.ffa_of(system), []
+    every_word = chain([], ()).over(system.alphabet, system.alphabet)
+    ffa, word = building.ffa_of(system, lambda _: every_word), []
     if ffa.states:
         state = reach(ffa.automaton.graph, ffa.automaton.initial).first(ffa.flank_counts() > 0)
         if state is None:

@@ -8,6 +8,7 @@ import numpy as np
 from kripke2ffa import budget
 from kripke2ffa.automata.automaton import TAU, Array, Automaton, Graph, chain
 from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.automata.flanking import ON_DEMAND
 from kripke2ffa.checking import building, vacuity
 from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.kripke import Kripke
@@ -130,7 +131,7 @@ def _specification(spec: System, impl: Program) -> tuple[list[FFA], list[Automat
 
     automaton = building.automaton_of(spec)
     ffa = building.flanked(automaton, demand)
-    return [ffa], [automaton if ffa.method == "classes on demand" else ffa.automaton]
+    return [ffa], [automaton if ffa.method == ON_DEMAND else ffa.automaton]
 
 
 def _after(part: Automaton, word: list[str]) -> Array:

@@ -134,6 +134,14 @@ class Machine:
                 return Link(parents[self.out.parents[hits[0]]].copy(), int(rows[hits[0], -1]))
         return None
 
+    def first_links(self, states: Array) -> dict[bytes, Link]:
+        """For the bytes of each successor, the step to it from the earliest of these states."""
+        links: dict[bytes, Link] = {}
+        for rows, parents, _ in self.expansions(states):
+            for row, parent in zip(rows, parents[self.out.parents[: len(rows)]], strict=True):
+                links.setdefault(row[:-1].tobytes(), Link(parent, int(row[-1])))
+        return links
+
     def run_to(self, finding: Finding, link_to: Callable[[Array, int], Link]) -> Run:
         """The run that leads to a finding. `link_to(state, depth)` gives a step from that depth.
 

@@ -29,6 +29,7 @@ TRIAL_STEPS = 1 << 17
 _TRIAL_STRIDE = 1 << 12
 _EDGE_BLOCK = 1 << 18
 _LINK_BATCH = 1 << 12
+_NARROW = 32
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class Search:
         self._levels = np.zeros(1024, np.uint32)
         self._shared = np.zeros(32, np.int64)
         self._workers = [self._worker()]
+        self._links: dict[bytes, Link] = {}
+        self._linked_from = 2**62
 
     def explore(self) -> bool:
         """False if it stopped short because tuning would now pay."""
@@ -111,6 +114,12 @@ class Search:
 
     def _link_to(self, target: Array, depth: int) -> Link:
         first, last = self._levels[depth : depth + 2].tolist()
+        if last - first < _NARROW and self._tally(TRANSITIONS) < _NARROW * len(self.store):
+            # A deep search has many narrow levels, which are best expanded together.
+            if first < self._linked_from:
+                self._linked_from = max(0, last - _LINK_BATCH)
+                self._links = self.machine.first_links(self.store.states(self._linked_from, last))
+            return self._links[target.tobytes()]
         link = link_from(self.machine, self.store, first, last, target)
         assert link, "every state has a predecessor in the level before its own"
         return link

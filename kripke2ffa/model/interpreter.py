@@ -31,36 +31,34 @@ class Move(NamedTuple):
 
 def evaluate(program: Program, node: Expr, state: Sequence[int], counter: int = 0) -> Number:
     """Raises ModelError where the expression has no value."""
-
-    def value(node: Expr) -> Number:
-        if isinstance(node, Const):
-            return node.value
-        if isinstance(node, Cell):
-            return state[program.first_cell[node.variable] + int(value(node.args[0]))]
-        if isinstance(node, Lookup):
-            return int(node.table[int(value(node.args[0]))])
-        if isinstance(node, Counter):
-            return counter
-        if isinstance(node, Checked):
-            if not node.allowed.low <= (result := value(node.args[0])) <= node.allowed.high:
-                raise ModelError(node.cause.replace("{}", str(result), 1), node.position)
-            return result
-        assert isinstance(node, Op)
-        if node.name == "if":
-            return value(node.args[1] if value(node.args[0]) else node.args[2])
-        if node.name in ("and", "or"):
-            for arg in node.args:
-                if (result := value(arg)) == (node.name == "or"):
-                    break
-            return result
-        try:
-            return compute(node.name, [value(arg) for arg in node.args], node.real)
-        except ZeroDivisionError:
-            raise ModelError("division by zero", node.position) from None
-        except OverflowError:
-            raise ModelError("64-bit integer overflow", node.position) from None
-
-    return value(node)
+    if isinstance(node, Const):
+        return node.value
+    if isinstance(node, Counter):
+        return counter
+    first = evaluate(program, node.args[0], state, counter)
+    if isinstance(node, Cell):
+        return state[program.first_cell[node.variable] + int(first)]
+    if isinstance(node, Lookup):
+        return int(node.table[int(first)])
+    if isinstance(node, Checked):
+        if not node.allowed.low <= first <= node.allowed.high:
+            raise ModelError(node.cause.replace("{}", str(first), 1), node.position)
+        return first
+    assert isinstance(node, Op)
+    if node.name == "if":
+        return evaluate(program, node.args[1 if first else 2], state, counter)
+    if node.name in ("and", "or"):
+        for arg in node.args[1:]:
+            if first == (node.name == "and"):
+                first = evaluate(program, arg, state, counter)
+        return first
+    rest = [evaluate(program, arg, state, counter) for arg in node.args[1:]]
+    try:
+        return compute(node.name, [first, *rest], node.real)
+    except ZeroDivisionError:
+        raise ModelError("division by zero", node.position) from None
+    except OverflowError:
+        raise ModelError("64-bit integer overflow", node.position) from None
 
 
 def constant(node: Expr) -> Number:
