@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = ROOT / "models"
 PATIENCE = 600.0
-_REPEATS, _ENOUGH_SECONDS = 5, 12.0
+_REPEATS, _ENOUGH_SECONDS = 5, 8.0
 
 
 class Setting(NamedTuple):

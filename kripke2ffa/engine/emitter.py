@@ -131,7 +131,7 @@ class Emitter:
             return "0x" + struct.pack(">d", node.value).hex() if node.real else str(node.value)
         if isinstance(node, Cell):
             pointer, shift = self._locate(node, self.row)
-            shifted = self.let(f"lshr i64 {self.load(pointer)}, {shift}")
+            shifted = self.shifted("lshr", self.load(pointer), shift)
             field = self.let(
                 f"and i64 {shifted}, {signed((1 << bits(self.layout.domains[node.variable])) - 1)}"
             )
@@ -158,17 +158,26 @@ class Emitter:
 
     def write(self, target: Cell, value: Expr, row: str) -> None:
         pointer, shift = self._locate(target, row)
-        field, domain = self.value(value), self.layout.domains[target.variable]
-        field = self.let(f"sub i64 {field}, {domain.low}") if domain.low else field
+        domain = self.layout.domains[target.variable]
+        if isinstance(value, Const):
+            field = str(signed(value.low - domain.low))
+        else:
+            field = self.value(value)
+            field = self.let(f"sub i64 {field}, {domain.low}") if domain.low else field
         if not domain.low <= value.low <= value.high <= domain.high:  # only if the analysis erred
             self.leave_if(self.let(f"icmp ugt i64 {field}, {signed(domain.size - 1)}"), "error")
-        ones = (1 << bits(domain)) - 1
-        if isinstance(shift, int):
-            hole = str(signed(~(ones << shift)))
-        else:
-            hole = self.let(f"xor i64 {self.let(f'shl i64 {signed(ones)}, {shift}')}, -1")
-        cleared = self.let(f"and i64 {self.load(pointer)}, {hole}")
-        self.store(self.let(f"or i64 {cleared}, {self.let(f'shl i64 {field}, {shift}')}"), pointer)
+        ones = self.shifted("shl", str(signed((1 << bits(domain)) - 1)), shift)
+        hole = str(~int(ones)) if isinstance(shift, int) else self.let(f"xor i64 {ones}, -1")
+        word = self.let(f"and i64 {self.load(pointer)}, {hole}")
+        if field != "0":
+            word = self.let(f"or i64 {word}, {self.shifted('shl', field, shift)}")
+        self.store(word, pointer)
+
+    def shifted(self, operation: str, value: str, shift: str | int) -> str:
+        """Folds what it can, since each instruction costs time even in unoptimised code."""
+        if operation == "shl" and isinstance(shift, int) and not value.startswith("%"):
+            return str(signed(int(value) << shift))
+        return self.let(f"{operation} i64 {value}, {shift}") if shift != 0 else value
 
     def entry(self, table: Array, index: str) -> str:
         self.tables.append(table)

@@ -67,7 +67,7 @@ def grown(table: Table, needed: int, budget: Budget) -> Table:
     if needed > _MAX_KEYS:
         raise budget.exceeded(f"reached the limit of {_MAX_KEYS:,} states in one process")
     # Small tables grow fast to save time, and large ones slowly to save memory.
-    wanted = max(needed, 1 << 12) * (6 if count < 1 << 20 else 2.5 if count < 1 << 23 else 1.6)
+    wanted = max(needed, 1 << 12) * (4 if count < 1 << 19 else 1.5)
     affordable = (budget.free_memory() + 8 * count) / (8 + 4 / _LOAD)
     capacity = int(min(wanted, affordable, _MAX_KEYS))
     if capacity < min(needed + count // 32, _MAX_KEYS):

@@ -36,8 +36,9 @@ class _WholeWords(lark.lark.PostLex):
 
     def process(self, stream: Iterator[lark.Token]) -> Iterator[lark.Token]:
         active = budget.current()
-        for token in stream:
-            active.checkpoint()
+        for number, token in enumerate(stream):
+            if number % 1024 == 0:
+                active.checkpoint()
             yield token
 
 

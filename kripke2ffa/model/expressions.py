@@ -8,6 +8,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from kripke2ffa import limits
@@ -148,11 +149,16 @@ def compute(name: str, values: Sequence[Number], real: bool) -> Number:
     return int(result)
 
 
+@lru_cache(4096)
+def _integer(value: int) -> Const:
+    return Const(value=value, low=value, high=value)
+
+
 def const(value: Number) -> Const:
     """The caller has checked that an integer fits in 64 bits."""
     if isinstance(value, float):
         return Const(value=value, real=True)
-    return Const(value=int(value), low=int(value), high=int(value))
+    return _integer(int(value))
 
 
 FALSE, TRUE = const(0), const(1)

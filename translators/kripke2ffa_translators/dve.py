@@ -2,9 +2,9 @@
 
 import itertools
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from lark import Token
@@ -97,6 +97,7 @@ class _Reader:
     variables: list[Variable] = field(default_factory=list)
     channels: dict[str, None] = field(default_factory=dict)
     cells: int = 0
+    scalar: Callable[[Variable], Cell] = field(default_factory=lambda: cache(ex.cell))
 
     def component(self, tree: Node, name: str) -> Component:
         for node in tree.children:
@@ -212,7 +213,7 @@ class _Reader:
             ex.TRUE if guard is None else ex.truth(self.value(guard, scope)),
             None if passed is None else read(passed, scope),
             [assign(self._target(v, scope), self.value(e, scope), self.place(v)) for v, e in pairs],
-            [Update(ex.cell(process.location), ex.const(goal))] * (origin != goal),
+            [Update(self.scalar(process.location), ex.const(goal))] * (origin != goal),
             at,
         )
 
@@ -265,7 +266,7 @@ class _Reader:
             return ex.cell(found, [number], self.place(name))
         if index is not None:
             raise InputError(f"`{name}` is not an array", self.place(name))
-        return found if isinstance(found, Const) else ex.cell(found)
+        return found if isinstance(found, Const) else self.scalar(found)
 
     def _target(self, node: Node, scope: Names) -> Cell:
         if not isinstance(target := self._variable(node, scope, scope), Cell):
@@ -278,7 +279,7 @@ class _Reader:
         return value.low
 
     def _at(self, process: _Process, state: int) -> Expr:
-        return ex.apply("==", ex.cell(process.location), ex.const(state))
+        return ex.apply("==", self.scalar(process.location), ex.const(state))
 
     def _state(self, states: Domain, name: Token) -> int:
         return int(self._known(name, _numbered(states), "state"))
