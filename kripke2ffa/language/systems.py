@@ -1,6 +1,6 @@
 """Builds the systems of a `.gcl` file."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -154,10 +154,15 @@ class Systems:
     def _rename(self, renamings: list[Node], inner: System, scope: Scope) -> Relabel:
         mapping: dict[str, str | None] = {}
         declared: dict[str, bool] = {}
+        families = defaultdict(list)
+        for text in inner.alphabet:
+            families[labels.parse(text)[0]].append(text)
         for old, new in (renaming.children for renaming in renamings):
             source, target = self._pattern(old, scope, inner), self._pattern(new, scope, None)
             action = None if target.exact else self._file.actions.get(target.name)
-            changed = labels.add_renaming(mapping, inner.alphabet, source, target, scope.place(old))
+            changed = labels.add_renaming(
+                mapping, families[source.name], source, target, scope.place(old)
+            )
             for text, arguments in changed.items():
                 if action:
                     declared[image := labels.label(target.name, arguments)] = action.uncontrollable

@@ -43,7 +43,7 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
     used = set()
     for source, group in itertools.groupby(automaton.edges(), lambda edge: edge[0]):
         edges = list(group)
-        free = {a for _, a, t in edges if t == source} >= set(automaton.alphabet)
+        free = len({a for _, a, t in edges if t == source} - {None}) == len(automaton.alphabet)
         yield "\n" + "  // From here on, anything is allowed.\n" * free
         for _source, action, target in edges:
             used.add(action)
