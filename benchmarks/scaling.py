@@ -175,8 +175,6 @@ def cluster(setting: Setting) -> None:
 
     cases = {
         "philosophers, N=16": (MODELS / "philosophers.gcl", "-D", "N=16"),
-        "filter lock, N=5": (MODELS / "filter_lock.gcl", "-D", "N=5"),
-        "fms, n=9": (setting.data / "prism/fms.sm", "-D", "n=9"),
         "bakery.6": (setting.data / "beem/bakery.6.dve",),
         "peterson.7": (setting.data / "beem/peterson.7.dve",),
     }
