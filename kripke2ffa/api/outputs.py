@@ -16,7 +16,7 @@ from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.errors import InputError
 from kripke2ffa.model.runs import Run
-from kripke2ffa.model.systems import Component, System, unobservable
+from kripke2ffa.model.systems import stored_automaton, unobservable
 from kripke2ffa.report import junit, page, pictures
 from kripke2ffa_translators import files, registry
 from kripke2ffa_translators.registry import PathLike
@@ -66,7 +66,7 @@ def draw(
         raise InputError(f"cannot draw {path}: its extension must be .svg, .png, .pdf or .dot")
     with budget.enforce(limits):
         system = system_of(subject)
-        own = _stored(system)
+        own = stored_automaton(system)
         if view == "components":
             dot, cut = pictures.components(building.program_of(system), nodes)
         elif view == "ffa" or (view is None and own and own.claim):
@@ -95,14 +95,10 @@ def write_junit(outcomes: Sequence[Outcome], path: PathLike, title: str = "kripk
     files.write_whole(path, [junit.document(title, outcomes)])
 
 
-def _stored(system: System) -> Automaton | None:
-    return system.automaton if isinstance(system, Component) else None
-
-
 def _automaton_of(subject: Subject) -> Automaton:
     """The states and steps as they are, with props, and with the marks of the actions."""
     system = system_of(subject)
-    if not isinstance(subject, Kripke) and (automaton := _stored(system)):
+    if not isinstance(subject, Kripke) and (automaton := stored_automaton(system)):
         return automaton
     kripke = subject if isinstance(subject, Kripke) else explore(subject)
     return replace(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kripke2ffa import budget
-from kripke2ffa.automata.automaton import TAU, Array, Automaton, Graph, chain, merged
+from kripke2ffa.automata.automaton import Array, Automaton, Graph, chain, merged
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.minimise import minimised
 from kripke2ffa.automata.product import INTERSECTION, UNLIMITED, VIOLATIONS, product, whole_product
@@ -41,10 +41,7 @@ def weakest_assumption(
     found = violations(spec, context, interface, effort)
     if found is None:
         return None
-    numbers = {action: number for number, action in enumerate(interface)}
-    seen = found.automaton.relabelled(
-        interface, [numbers.get(a, TAU) for a in found.automaton.alphabet]
-    )
+    seen = found.automaton.projected(interface)
     subsets = classes(seen, effort, roles=_doomed(seen, found.broken, ()))
     dfa, size = subsets.automaton, subsets.automaton.states
     if not subsets.complete or size * len(interface) > effort:

@@ -239,6 +239,11 @@ class Automaton(Displayed):
             graph = Graph.of(self.states, self.graph.sources(), table[labels], targets)
         return replace(self, alphabet=tuple(alphabet), graph=graph, claim=None)
 
+    def projected(self, alphabet: Sequence[str]) -> "Automaton":
+        """The automaton over this alphabet, with its other actions made silent."""
+        numbers = {action: number for number, action in enumerate(alphabet)}
+        return self.relabelled(alphabet, [numbers.get(action, TAU) for action in self.alphabet])
+
     def over(self, alphabet: Sequence[str], ignored: Iterable[str] = ()) -> "Automaton":
         """The automaton over a larger alphabet. New actions that are `ignored` are self-loops."""
         numbers = {action: number for number, action in enumerate(alphabet)}

@@ -22,6 +22,7 @@ from kripke2ffa.model.systems import (
     System,
     components,
     stored,
+    stored_automaton,
 )
 
 PART_STATES = 1 << 20
@@ -63,14 +64,10 @@ def together(systems: Sequence[System]) -> System:
 
 def automaton_of(system: System) -> Automaton:
     """An automaton with the system's traces. A stored one is not explored again."""
-    if isinstance(system, Component) and system.automaton:
-        return system.automaton
-    if (
-        isinstance(system, Relabel)
-        and isinstance(system.inner, Component)
-        and system.inner.automaton
-    ):
-        return _relabelled(system.inner.automaton, system)
+    if automaton := stored_automaton(system):
+        return automaton
+    if isinstance(system, Relabel) and (automaton := stored_automaton(system.inner)):
+        return _relabelled(automaton, system)
     if isinstance(system, Derived):
         return ffa_of(system).automaton
     return Kripke(trace_program_of(system)).automaton

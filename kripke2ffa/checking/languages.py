@@ -8,7 +8,7 @@ from kripke2ffa.checking import building
 from kripke2ffa.checking.results import Result
 from kripke2ffa.errors import InputError
 from kripke2ffa.model.runs import Run
-from kripke2ffa.model.systems import Component, System
+from kripke2ffa.model.systems import System, stored_automaton
 
 
 def universal(system: System) -> Result:
@@ -28,7 +28,7 @@ def flankable(system: System) -> Result:
 
 
 def validate(system: System) -> Result:
-    automaton = system.automaton if isinstance(system, Component) else None
+    automaton = stored_automaton(system)
     if automaton is None or automaton.claim is None:
         raise InputError("there are no flanks to validate", hint="`translate` derives them")
     return _result(witnesses.invalid(automaton, automaton.claim))

@@ -1,6 +1,7 @@
 """Trace inclusion: the implementation runs on the fly against the specification's flanks."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -120,13 +121,9 @@ def _specification(spec: System, impl: Program) -> tuple[list[FFA], list[Automat
         return parts, [part.automaton for part in parts]
 
     def demand(effort: int) -> Automaton | None:
-        try:
-            with budget.current().attempt(effort // _STEPS_PER_STATE):
-                words = Kripke(impl).automaton
-                numbers = [automaton.numbers.get(action, TAU) for action in words.alphabet]
-                return words.relabelled(automaton.alphabet, numbers)
-        except ModelError:  # the search reports it, unless a counterexample comes first
-            pass
+        # The search reports a model error, unless a counterexample comes first.
+        with budget.current().attempt(effort // _STEPS_PER_STATE), suppress(ModelError):
+            return Kripke(impl).automaton.projected(automaton.alphabet)
         return None
 
     automaton = building.automaton_of(spec)

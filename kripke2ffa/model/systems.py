@@ -108,6 +108,11 @@ def components(system: System) -> Iterator[Component]:
             yield from components(part)
 
 
+def stored_automaton(system: System) -> Automaton | None:
+    """The automaton that a system runs, if it is just one that `stored` made."""
+    return system.automaton if isinstance(system, Component) else None
+
+
 def unobservable(system: System) -> frozenset[str]:
     """The actions that a loaded file marks as unobservable, by their names in that file."""
     if isinstance(system, Component):
