@@ -19,10 +19,10 @@ _HOMES = {
     "automata.automaton": "Automaton",
     "automata.builder": "Builder",
     "automata.ffa": "FFA",
-    "budget": "Limits",
+    "base.budget": "Limits",
     "checking.results": "Outcome Result",
     "engine.kripke": "Kripke",
-    "errors": "Error InputError LimitReached ModelWarning",
+    "base.errors": "Error InputError LimitReached ModelWarning",
     "model.document": "Model",
     "model.runs": "ModelError Run Step",
 }
@@ -55,10 +55,10 @@ if TYPE_CHECKING:
     from kripke2ffa.automata.automaton import Automaton
     from kripke2ffa.automata.builder import Builder
     from kripke2ffa.automata.ffa import FFA
-    from kripke2ffa.budget import Limits
+    from kripke2ffa.base.budget import Limits
+    from kripke2ffa.base.errors import Error, InputError, LimitReached, ModelWarning
     from kripke2ffa.checking.results import Outcome, Result
     from kripke2ffa.engine.kripke import Kripke
-    from kripke2ffa.errors import Error, InputError, LimitReached, ModelWarning
     from kripke2ffa.model.document import Model
     from kripke2ffa.model.runs import ModelError, Run, Step
 else:

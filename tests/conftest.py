@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 import kripke2ffa as k
-from kripke2ffa import budget, cli
+from kripke2ffa import cli
+from kripke2ffa.base import budget
 from kripke2ffa.engine import machine, search
 
 

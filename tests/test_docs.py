@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import kripke2ffa as k
-from kripke2ffa import limits
+from kripke2ffa.base import caps
 from support import MODELS, ROOT, peer
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -96,5 +96,5 @@ def test_the_readme_shows_a_model_of_the_repository():
 
 def test_every_limit_is_documented():
     text = (ROOT / "docs/limits.md").read_text().lower()
-    for cap in vars(limits).values():
-        assert not isinstance(cap, limits.Cap) or f"| {cap.name} | {cap.most:,} |".lower() in text
+    for cap in vars(caps).values():
+        assert not isinstance(cap, caps.Cap) or f"| {cap.name} | {cap.most:,} |".lower() in text

@@ -13,7 +13,8 @@ import pytest
 from support import MODELS, ROOT, peer
 
 LAYERS = [
-    "errors limits host pool cache notebook budget arrays jit",
+    "base",
+    "jit",
     "automata",
     "model",
     "language",

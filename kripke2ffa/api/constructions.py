@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
-from kripke2ffa import budget
 from kripke2ffa.api import subjects
 from kripke2ffa.api.subjects import Patterns, Subject, system_of
 from kripke2ffa.automata.assumptions import weakest_assumption
 from kripke2ffa.automata.automaton import merged
 from kripke2ffa.automata.ffa import FFA, deterministic
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.errors import InputError
 from kripke2ffa.model import labels
 from kripke2ffa.model.document import Model
 from kripke2ffa.model.labels import Pattern

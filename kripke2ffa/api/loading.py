@@ -4,10 +4,10 @@ import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from kripke2ffa import budget
 from kripke2ffa.automata.automaton import Automaton
-from kripke2ffa.budget import Limits
-from kripke2ffa.errors import InputError, suggest
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import InputError, suggest
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa_translators.files import Options
 from kripke2ffa_translators.registry import Loader, PathLike

@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from kripke2ffa import budget
 from kripke2ffa.api.constructions import explore, translate
 from kripke2ffa.api.subjects import Subject, system_of
 from kripke2ffa.automata.assumptions import path_showing
 from kripke2ffa.automata.automaton import Automaton
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import stored_automaton, unobservable
 from kripke2ffa.report import NODES, graphviz, junit, page, pictures

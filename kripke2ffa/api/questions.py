@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from kripke2ffa import budget
 from kripke2ffa.api import subjects
 from kripke2ffa.api.subjects import Patterns, Subject, system_of
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building, claims, languages, synthesis
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.checking.synthesis import Synthesis
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.document import Comparison, Model, Size
 
 if TYPE_CHECKING:

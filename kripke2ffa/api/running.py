@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from kripke2ffa import budget
 from kripke2ffa.api import subjects
 from kripke2ffa.api.loading import load
 from kripke2ffa.api.subjects import Subject, system_of
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.caps import GRAPH_SIZE
+from kripke2ffa.base.errors import InputError, Locator
 from kripke2ffa.checking import building, claims, simulation, sweeps
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.results import Point, Recording, Result
-from kripke2ffa.errors import InputError, Locator
-from kripke2ffa.limits import GRAPH_SIZE
 from kripke2ffa.model.document import Comparison, Constant, Model
 from kripke2ffa.model.runs import Run
 from kripke2ffa.report import data

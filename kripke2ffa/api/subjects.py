@@ -6,8 +6,8 @@ from typing import Literal
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.base.errors import InputError, Locator, Source, suggest, warn
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.errors import InputError, Locator, Source, suggest, warn
 from kripke2ffa.language.reader import plain_condition
 from kripke2ffa.model.document import Claim, Condition, DeadlockFree, Model, Temporal
 from kripke2ffa.model.labels import Pattern, hiding

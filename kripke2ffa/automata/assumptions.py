@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton, chain, merged
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.graph import Graph
@@ -15,6 +13,8 @@ from kripke2ffa.automata.minimise import minimised
 from kripke2ffa.automata.product import INTERSECTION, UNLIMITED, VIOLATIONS, product, whole_product
 from kripke2ffa.automata.reach import reach, word_to
 from kripke2ffa.automata.subsets import FATAL, KEEP, REFUSED, classes
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 
 
 class Violations(NamedTuple):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.notebook import Displayed
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.notebook import Displayed
 
 
 def merged(alphabets: Iterable[Iterable[str]]) -> tuple[str, ...]:

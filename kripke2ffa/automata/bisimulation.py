@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, grown
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.reach import renumbered, strong_components
 from kripke2ffa.automata.rows import hash_index, slot_of, sort
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, grown
 from kripke2ffa.jit import helper, kernel, mix, stopped
 
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, mask_of
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, mask_of
+from kripke2ffa.base.errors import InputError
 
 
 class Builder:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata import product
 from kripke2ffa.automata.automaton import Automaton, FlankClaim, merged
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.product import whole_product
-from kripke2ffa.notebook import Displayed
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.notebook import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

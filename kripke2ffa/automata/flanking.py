@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kripke2ffa import budget
 from kripke2ffa.automata import bisimulation
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA, deterministic
@@ -16,6 +15,7 @@ from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import trimmed
 from kripke2ffa.automata.subsets import classes, without_silence
 from kripke2ffa.automata.watchers import watched
+from kripke2ffa.base import budget
 
 ON_DEMAND = "classes on demand"
 LEAST_EFFORT = 1 << 20

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, offsets_of
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, offsets_of
 
 _BLOCK = 1 << 16
 TAU = -1

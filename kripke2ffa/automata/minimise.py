@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, offsets_of
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.reach import renumbered
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, offsets_of
 from kripke2ffa.jit import helper, inline, kernel, stopped, wide
 
 SETS, TOUCHED = range(2)

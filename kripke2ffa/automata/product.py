@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, grown
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import hash_index, run_end, slot_of
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, grown
+from kripke2ffa.base.caps import STORED_STATES
 from kripke2ffa.jit import helper, inline, kernel, mix, stopped, wide
-from kripke2ffa.limits import STORED_STATES
 
 UNLIMITED = 2**62
 ENABLED, FLANKED, NEITHER = range(3)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.product import COMPANIONS, Product, product
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.automata.subsets import Classes
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.jit import kernel, stopped, wide
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.jit import helper, inline, kernel, mix, stopped
 
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, grown
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.product import UNLIMITED
 from kripke2ffa.automata.rows import hash_index, slot_of, sort
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, grown
+from kripke2ffa.base.caps import STORED_STATES
 from kripke2ffa.jit import helper, inline, kernel, mix, stopped, wide
-from kripke2ffa.limits import STORED_STATES
 
 KEEP, DROP, FATAL = range(3)
 """A state's role. DROP leaves it out of classes. A class with a FATAL state is not built."""

@@ -7,13 +7,13 @@ subset does not enable it. Sizes add over the actions, where those of a DFA mult
 
 import numpy as np
 
-from kripke2ffa.arrays import Array, mask_of
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.graph import Graph, side_by_side
 from kripke2ffa.automata.product import FOLLOWING, product
 from kripke2ffa.automata.reach import reach
 from kripke2ffa.automata.subsets import DROP, KEEP, classes
+from kripke2ffa.base.arrays import Array, mask_of
 
 
 def watched(automaton: Automaton, unflanked: Graph, actions: Array, effort: int) -> FFA | None:

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton, FlankClaim
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.flanking import efforts
@@ -16,6 +14,8 @@ from kripke2ffa.automata.product import Product
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import reach, trimmed, word_to
 from kripke2ffa.automata.subsets import Classes, classes, without_silence
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 
 
 class Witness(NamedTuple):

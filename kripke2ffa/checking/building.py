@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 
-from kripke2ffa import budget
 from kripke2ffa.automata import flanking, witnesses
 from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.automata.ffa import FFA, parallel
 from kripke2ffa.automata.graph import TAU
 from kripke2ffa.automata.product import UNLIMITED
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.program import Program, flatten
 from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import (

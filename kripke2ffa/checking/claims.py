@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError, LimitReached, suggest
 from kripke2ffa.checking import refinement, states
 from kripke2ffa.checking.building import trusts_flanks
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
-from kripke2ffa.errors import InputError, LimitReached, suggest
 from kripke2ffa.model.document import Check, Claim, Comparison, Condition, DeadlockFree, Model, Size
 from kripke2ffa.model.systems import System
 

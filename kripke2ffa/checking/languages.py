@@ -4,9 +4,9 @@ from kripke2ffa.automata import witnesses
 from kripke2ffa.automata.automaton import chain
 from kripke2ffa.automata.reach import reach, word_to
 from kripke2ffa.automata.witnesses import Witness
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building
 from kripke2ffa.checking.results import Result
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import System, stored_automaton
 

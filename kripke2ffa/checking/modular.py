@@ -13,19 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.assumptions import path_showing, violations, weakest_assumption
 from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.automata.ffa import FFA, deterministic
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import InputError, suggest
 from kripke2ffa.checking import ordering, vacuity
 from kripke2ffa.checking.building import PART_STATES
 from kripke2ffa.checking.refinement import Inclusion
 from kripke2ffa.checking.results import Division, Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Fired
-from kripke2ffa.errors import InputError, suggest
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import Program, Rule, flatten
 from kripke2ffa.model.runs import ModelError, Run

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget, limits
-from kripke2ffa.arrays import Array, grown, mask_of, offsets_of
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.reach import reach
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.arrays import Array, grown, mask_of, offsets_of
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.jit import kernel, stopped
 from kripke2ffa.model.formulas import After, Formula, Holds, atoms
@@ -65,7 +65,7 @@ class Paths:
             np.diff(self.graph.offsets).max(initial=0) * np.diff(monitor.offsets).max(initial=0)
         )
         while tally[_DONE] < tally[_NODES]:
-            limits.STORED_STATES.check(int(tally[_NODES]) + most)
+            caps.STORED_STATES.check(int(tally[_NODES]) + most)
             nodes, used = grown(nodes, tally[_NODES] + most + 1024), out.offsets[tally[_DONE]]
             edges = (grown(column, used + most + 1024) for column in out[1:])
             out = Graph(grown(out.offsets, len(nodes) + 1), *edges)
@@ -100,7 +100,7 @@ class Paths:
 
 def paths_of(kripke: Kripke, formula: Formula) -> Paths:
     """With the truth of the formula's atoms. For `@action`, nodes remember their last step."""
-    limits.STORED_STATES.check(kripke.transitions + kripke.states)
+    caps.STORED_STATES.check(kripke.transitions + kripke.states)
     budget.current().reserve(16 * (kripke.transitions + kripke.states))
     degrees, numbers = np.diff(kripke.offsets), np.arange(kripke.transitions, dtype=np.int32)
     stuck = np.flatnonzero(degrees == 0)

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton, chain
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.flanking import ON_DEMAND
 from kripke2ffa.automata.graph import TAU, Graph
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import LimitReached
 from kripke2ffa.checking import building, vacuity
 from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.engine.successors import Observer
-from kripke2ffa.errors import LimitReached
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError, Run

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from kripke2ffa.errors import InputError
+from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.model.document import Constant
 from kripke2ffa.model.runs import Run, Step
-from kripke2ffa.notebook import Displayed
 
 Verdict = Literal["holds", "fails", "unknown"]
 

@@ -3,10 +3,10 @@
 import random
 from collections.abc import Mapping
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.refinement import run_showing
 from kripke2ffa.checking.results import Recording, Result
-from kripke2ffa.errors import InputError
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.interpreter import Move
 from kripke2ffa.model.program import Program, State

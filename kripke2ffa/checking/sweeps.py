@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from kripke2ffa import budget, limits
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import claims
 from kripke2ffa.checking.claims import Strategy
 from kripke2ffa.checking.results import Point
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.document import Check, Constant
 
 Constants = dict[str, Constant]
@@ -34,7 +34,7 @@ def tasks(
     strategy: Strategy,
     each: Limits,
 ) -> Iterator[Task]:
-    limits.SWEEP_POINTS.check(math.prod(map(len, grid.values())))
+    caps.SWEEP_POINTS.check(math.prod(map(len, grid.values())))
     for values in itertools.product(*grid.values()):
         constants = dict(zip(grid, values, strict=True))
         try:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache, reduce
 from typing import NamedTuple
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
 from kripke2ffa.model.formulas import After, Connective, Formula, Holds
 
 Letter = Mapping[Holds | After, bool]

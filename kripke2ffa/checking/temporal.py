@@ -1,6 +1,6 @@
 """Claims in LTL and CTL."""
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
 from kripke2ffa.checking import ctl, ltl, vacuity
 from kripke2ffa.checking.building import program_of
 from kripke2ffa.checking.paths import paths_of

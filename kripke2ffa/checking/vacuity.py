@@ -1,7 +1,7 @@
 """Warnings that a claim may hold only because the model does less than its author thinks."""
 
+from kripke2ffa.base.errors import quoted_names
 from kripke2ffa.engine.machine import Fired
-from kripke2ffa.errors import quoted_names
 from kripke2ffa.model import labels
 from kripke2ffa.model.program import Program
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import kripke2ffa as k
-from kripke2ffa import budget
 from kripke2ffa.api import questions, subjects
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError, Interrupted, LimitReached
 from kripke2ffa.checking import building, claims, sweeps
 from kripke2ffa.checking.results import Result
 from kripke2ffa.cli.exits import INTERRUPTED
 from kripke2ffa.cli.session import Session
-from kripke2ffa.errors import InputError, Interrupted, LimitReached
 from kripke2ffa.model.document import Check, Claim, Comparison, Model, Size
 from kripke2ffa_translators import registry
 

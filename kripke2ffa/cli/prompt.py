@@ -5,9 +5,9 @@ import random
 import sys
 from collections.abc import Sequence
 
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Result
 from kripke2ffa.checking.simulation import Simulation
-from kripke2ffa.errors import InputError
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run

@@ -13,10 +13,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from kripke2ffa.api.loading import load_all
-from kripke2ffa.budget import COMPILING, Limits
+from kripke2ffa.base.budget import COMPILING, Limits
+from kripke2ffa.base.errors import InputError, ModelWarning
 from kripke2ffa.checking.results import Outcome, Point, Result, overall
 from kripke2ffa.cli.exits import EXIT_CODES
-from kripke2ffa.errors import InputError, ModelWarning
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.labels import split_outside_brackets
 from kripke2ffa.model.runs import ModelError

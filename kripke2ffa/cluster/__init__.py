@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from kripke2ffa.errors import InputError
+from kripke2ffa.base.errors import InputError
 
 if importlib.util.find_spec("distributed") is None:
     hint = 'install the extra, as in: pip install ".[cluster]"'

@@ -12,8 +12,8 @@ from typing import Any
 import distributed
 
 import kripke2ffa
-from kripke2ffa import budget
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 
 CONNECT_SECONDS = 5
 ANSWER_SECONDS = 20

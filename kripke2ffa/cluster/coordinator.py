@@ -10,8 +10,9 @@ from typing import Any
 
 import distributed
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import LimitReached, warn
 from kripke2ffa.cluster import connection, worker
 from kripke2ffa.cluster.routing import spreading_cells
 from kripke2ffa.cluster.shard import Plan, Report
@@ -22,7 +23,6 @@ from kripke2ffa.engine.machine import Fired, Machine, Query
 from kripke2ffa.engine.search import Search, Searched
 from kripke2ffa.engine.successors import FINDINGS
 from kripke2ffa.engine.traces import Link, run_to
-from kripke2ffa.errors import LimitReached, warn
 
 _RESTARTS = 3
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.commuting import pick_needed
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.layout import Layout

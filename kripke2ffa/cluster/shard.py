@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.cluster import routing
 from kripke2ffa.engine.commuting import commuting
 from kripke2ffa.engine.layout import Packing

@@ -8,12 +8,12 @@ from typing import Any
 
 import distributed
 
+from kripke2ffa.base.caps import deep_recursion
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import sweeps
 from kripke2ffa.checking.results import Outcome, Point, Result
 from kripke2ffa.checking.sweeps import Task
 from kripke2ffa.cluster import connection
-from kripke2ffa.errors import InputError
-from kripke2ffa.limits import deep_recursion
 
 
 def run_all(where: "distributed.Client | str", tasks: Iterable[Task]) -> Iterator[Point]:

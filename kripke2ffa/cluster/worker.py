@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from distributed.protocol.serialize import to_serialize
 
-from kripke2ffa import budget
-from kripke2ffa.budget import Limits
+from kripke2ffa.base import budget
+from kripke2ffa.base.budget import Limits
+from kripke2ffa.base.errors import Error
 from kripke2ffa.cluster.shard import Message, Shard
-from kripke2ffa.errors import Error
 
 LEASE_SECONDS = 60.0
 """A shard whose client has been silent for this long frees itself."""

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import Position
 from kripke2ffa.engine.emitter import DECLARATIONS, GOAL, Emitter
 from kripke2ffa.engine.layout import Layout
-from kripke2ffa.errors import Position
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Cell, Const, Expr, Op

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.graph import TAU
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.successors import ROWS, Buffers, Observer
 from kripke2ffa.jit import inline, positions_of_ones, unsigned
 from kripke2ffa.model import expressions as ex

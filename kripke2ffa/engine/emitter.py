@@ -8,7 +8,7 @@ import struct
 
 import numpy as np
 
-from kripke2ffa.arrays import Array
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.layout import Layout, bits, signed
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.engine.machine import Query, compiled_condition
 from kripke2ffa.engine.search import finished
 from kripke2ffa.engine.traces import replay
@@ -19,7 +20,6 @@ from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.variables import Value
-from kripke2ffa.notebook import Displayed
 
 _BATCH = 1 << 16
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import limits
-from kripke2ffa.arrays import Array
+from kripke2ffa.base import caps
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.model.interpreter import initial_choices
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.variables import Domain, Variable
@@ -42,7 +42,7 @@ def widths(program: Program, domains: Mapping[Variable, Domain], spare_bits: int
 def plain_packing(program: Program, spare_bits: int) -> Packing:
     domains = {variable: variable.domain for variable in program.variables}
     sizes = widths(program, domains, spare_bits)
-    limits.STATE_BITS.check(sum(sizes))
+    caps.STATE_BITS.check(sum(sizes))
     return Packing(domains, spare_bits, balanced(list(range(len(sizes))), sizes))
 
 
@@ -107,7 +107,7 @@ class Layout:
         """Batches of each choice of initial values, with each value of the spare field."""
         choices = initial_choices(self.program)
         sizes = [values.stop - values.start for values in choices]
-        limits.INITIAL_STATES.check(math.prod(sizes))
+        caps.INITIAL_STATES.check(math.prod(sizes))
         total, fixed = math.prod(sizes) * len(spare), [0] * self.words
         for values, (at, _, low) in zip(choices, self._fields, strict=False):
             fixed[at >> 6] |= values.start - low << (at & 63)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, aligned
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.errors import Position
 from kripke2ffa.engine import successors
 from kripke2ffa.engine.codegen import condition_module, successor_module
 from kripke2ffa.engine.emitter import ERROR, FULL
 from kripke2ffa.engine.layout import Layout, Packing, plain_packing
 from kripke2ffa.engine.native import Native, seconds_to_optimise
 from kripke2ffa.engine.successors import FINDING, ROWS, Buffers, Observer, Stepper
-from kripke2ffa.errors import Position
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Expr

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from kripke2ffa import budget, host
+from kripke2ffa.base import budget, host
 from kripke2ffa.engine.codegen import Module
 from kripke2ffa.jit import target
 

@@ -7,7 +7,7 @@ Compiled code checks every store against the result, so a fault here cannot chan
 
 from collections import Counter, defaultdict
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Cell, Checked, Const, Expr, Op

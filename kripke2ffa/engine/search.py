@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from kripke2ffa import budget, limits
-from kripke2ffa.arrays import Array, aligned
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.engine import shares, sweep, traces, tuning
 from kripke2ffa.engine.commuting import ALL_NEEDED, commuting
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
@@ -178,7 +178,7 @@ class Search:
         return statuses
 
     def _flushed(self, worker: Worker) -> Worker:
-        limits.STORED_STATES.check(len(self.store))
+        caps.STORED_STATES.check(len(self.store))
         for blocks, column in zip(self.edges, worker.edges[: worker.own[EDGES]].T, strict=True):
             blocks.append(column.copy())
         worker.own[EDGES] = 0

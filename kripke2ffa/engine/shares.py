@@ -6,7 +6,7 @@ another's. Both ends of a share are in one word, so that they change together.
 
 import numpy as np
 
-from kripke2ffa.arrays import LINE, Array, aligned
+from kripke2ffa.base.arrays import LINE, Array, aligned
 from kripke2ffa.jit import atomic_load, atomic_store, compare_and_swap, inline
 
 PIECE = 512

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array, aligned
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.engine.layout import Layout, Tree
 from kripke2ffa.engine.table import (
     BATCH,

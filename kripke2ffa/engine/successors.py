@@ -6,9 +6,9 @@ A stored automaton is compiled like any model. A specification runs in step with
 
 from typing import NamedTuple
 
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import edges_labelled
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ERROR, FULL, GOAL
 from kripke2ffa.jit import address_of, call, helper, inline, kernel
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array, aligned
+from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.engine.commuting import Commuting, pick_needed
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.shares import take

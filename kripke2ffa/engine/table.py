@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array, aligned
-from kripke2ffa.budget import Budget
+from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.budget import Budget
 from kripke2ffa.jit import (
     atomic_add,
     atomic_load,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Finding, Machine, explain

@@ -6,8 +6,8 @@ counting their values in the first states of the search. These affect only speed
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.arrays import Array
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.layout import Layout, Packing, Tree, balanced, widths
 from kripke2ffa.engine.ranges import narrowed
 from kripke2ffa.jit import kernel, unsigned, wide

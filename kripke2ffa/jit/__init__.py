@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from kripke2ffa.arrays import Array
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.jit.kernels import Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])

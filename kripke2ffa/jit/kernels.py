@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kripke2ffa import budget
-from kripke2ffa.cache import cache_folder
+from kripke2ffa.base import budget
+from kripke2ffa.base.cache import cache_folder
 from kripke2ffa.jit import target
 
 _SUCCESS = (0, -2)  # numba's statuses for returning a value, and None

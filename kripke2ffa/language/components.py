@@ -7,8 +7,8 @@ from functools import partial
 
 from lark import Token
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.language.declarations import Declarations, evaluate_all
 from kripke2ffa.language.expressions import arguments_of, check_arity
 from kripke2ffa.language.parsing import Node
@@ -52,7 +52,7 @@ class Components:
         uncontrollable: set[str] = set()
         for node, inner in self._unrolled(members, scope):
             commands.append(self._command(node, inner))
-            limits.COMMANDS.check(len(commands), scope.place(node))
+            caps.COMMANDS.check(len(commands), scope.place(node))
             action = self._file.actions.get(node.children[1].children[0])
             if action and action.uncontrollable:
                 uncontrollable.update(filter(None, commands[-1].labels))
@@ -123,13 +123,13 @@ class Components:
             if (typed.static and value.fallible) or not domain.size:
                 return (), value
             spans.append(range(value.low, value.low + 1) if typed.static else domain.values)
-            limits.LABELS.check(math.prod(span.stop - span.start for span in spans), at)
+            caps.LABELS.check(math.prod(span.stop - span.start for span in spans), at)
             offset = ex.apply("-", value, ex.const(spans[-1].start))
             choice = ex.apply("+", ex.apply("*", choice, ex.const(len(spans[-1]))), offset)
         key = (str(name), tuple(spans))
         if key not in self._labels:
             self._label_count += math.prod(map(len, spans))
-            limits.LABELS.check(self._label_count, scope.place(name))
+            caps.LABELS.check(self._label_count, scope.place(name))
             shown = [map(domain.show, span) for domain, span in zip(domains, spans, strict=True)]
             self._labels[key] = tuple(label(key[0], values) for values in itertools.product(*shown))
         return self._labels[key], choice

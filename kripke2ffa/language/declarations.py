@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lark import Token, Tree
 
-from kripke2ffa.errors import InputError, Locator, suggest
+from kripke2ffa.base.errors import InputError, Locator, suggest
 from kripke2ffa.language.expressions import Expressions, arguments_of
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Definition, Lazy, Scope, Typed, describe

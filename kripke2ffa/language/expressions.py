@@ -6,8 +6,8 @@ from functools import reduce
 
 from lark import Token
 
-from kripke2ffa import budget, limits
-from kripke2ffa.errors import InputError, suggest
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.errors import InputError, suggest
 from kripke2ffa.language.names import Ambiguous, Names
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.language.scopes import (
@@ -39,7 +39,7 @@ class Expressions:
     def spend(self, work: int, node: Node, scope: Scope) -> None:
         self._work += work
         if self._work % 4096 < work:
-            limits.UNROLLING.check(self._work, scope.place(node))
+            caps.UNROLLING.check(self._work, scope.place(node))
             self._budget.checkpoint()
 
     def restart(self) -> None:
@@ -53,7 +53,7 @@ class Expressions:
             case "array", [_, index, element]:
                 inner = self.type(element, scope)
                 shape = (self.domain(index, scope), *inner.shape)
-                limits.CELLS.check(math.prod(d.size for d in shape), scope.place(node))
+                caps.CELLS.check(math.prod(d.size for d in shape), scope.place(node))
                 return Type(inner.element, shape)
             case _, [low, None]:
                 return self._named_type(low, scope)

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import pyparsing as pp
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError, Locator, Source, suggest
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Locator, Source, suggest
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import After, Connective, Formula, Holds
@@ -43,7 +43,7 @@ def _grammar(logic: str, atoms: "_Atoms", place: Locator) -> pp.ParserElement:
 
     def node(operator: str, *operands: Formula) -> Formula:
         nonlocal size
-        limits.FORMULA_SIZE.check(size := size + 1, place.at(1, 1))
+        caps.FORMULA_SIZE.check(size := size + 1, place.at(1, 1))
         return Connective(operator, operands)
 
     def infix(operand: pp.ParserElement, pattern: str) -> pp.ParserElement:

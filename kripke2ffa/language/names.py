@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kripke2ffa.errors import InputError, Position, suggest
+from kripke2ffa.base.errors import InputError, Position, suggest
 from kripke2ffa.language.scopes import Binding, Scope, Typed
 from kripke2ffa.language.syntax import FOREIGN
 from kripke2ffa.model import expressions as ex

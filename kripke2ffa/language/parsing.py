@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import lark
 
-from kripke2ffa import budget, limits
-from kripke2ffa.cache import cache_folder
-from kripke2ffa.errors import ENCODING_HINT, InputError, Locator, suggest
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.cache import cache_folder
+from kripke2ffa.base.errors import ENCODING_HINT, InputError, Locator, suggest
 from kripke2ffa.model.variables import INT64
 
 
@@ -64,8 +64,8 @@ class Grammar:
         pending = [(tree, 0)]
         while pending:
             node, depth = pending.pop()
-            if depth > limits.NESTING.most:
-                limits.NESTING.check(depth, place(node))
+            if depth > caps.NESTING.most:
+                caps.NESTING.check(depth, place(node))
             pending += [(c, depth + 1) for c in node.children if isinstance(c, lark.Tree)]
         return tree
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from lark import Token, Tree
 
-from kripke2ffa import budget
-from kripke2ffa.errors import InputError, Locator, Position, Source
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError, Locator, Position, Source
 from kripke2ffa.language.declarations import Declarations
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Scope

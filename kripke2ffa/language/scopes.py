@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from lark import Token
 
-from kripke2ffa.errors import InputError, Locator, Position
+from kripke2ffa.base.errors import InputError, Locator, Position
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.variables import INT64, Domain, Variable

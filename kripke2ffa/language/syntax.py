@@ -4,7 +4,7 @@ import re
 
 from lark import Token
 
-from kripke2ffa.errors import ENCODING_HINT, InputError, Locator
+from kripke2ffa.base.errors import ENCODING_HINT, InputError, Locator
 from kripke2ffa.language.parsing import Grammar
 
 FOREIGN = {

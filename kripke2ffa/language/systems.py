@@ -7,8 +7,8 @@ from functools import reduce
 
 from lark import Token
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError, Position, suggest
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Position, suggest
 from kripke2ffa.language.components import Components
 from kripke2ffa.language.declarations import Declarations
 from kripke2ffa.language.expressions import arguments_of, check_arity
@@ -89,7 +89,7 @@ class Systems:
         parts = tuple(self._system(part, scope) for part in node.children[::2])
         if marks[0] in ("||", "|||"):
             return Parallel(parts, synchronised=marks[0] == "||")
-        limits.NESTING.check(len(parts), scope.place(node))
+        caps.NESTING.check(len(parts), scope.place(node))
         return reduce(lambda a, b: Derived("+" if marks[0] == "+" else "/", (a, b)), parts)
 
     def _arguments(self, name: Token, given: list[Node], scope: Scope) -> list[int]:
@@ -113,7 +113,7 @@ class Systems:
         if name in self._open:
             raise InputError(f"the system `{name}` is defined in terms of itself", at)
         self._open.append(name)
-        limits.NESTING.check(len(self._open), at)
+        caps.NESTING.check(len(self._open), at)
         system = self._system(body, scope)
         self._open.pop()
         return system
@@ -122,7 +122,7 @@ class Systems:
         """The next instance of a component or a file. The second one gets the suffix `#2`."""
         self._occurrences[key] += 1
         self._count += 1
-        limits.COMPONENTS.check(self._count, at)
+        caps.COMPONENTS.check(self._count, at)
         number = self._occurrences[key]
         if (key, number) not in self._built:
             self._built[key, number] = make(f"#{number}" if number > 1 else "")

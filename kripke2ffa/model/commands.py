@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kripke2ffa import limits
-from kripke2ffa.errors import Position
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import Position
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Counter, Expr
 from kripke2ffa.model.variables import Domain, Variable
@@ -79,5 +79,5 @@ def distinct_targets(updates: Sequence[Update], position: Position | None) -> tu
                     break
                 apart = ex.apply("!=", first, written[later])
                 checks.append(ex.within(apart, Domain(1, 1), cause, position))
-                limits.UNROLLING.check(size := size + checks[-1].size, position)
+                caps.UNROLLING.check(size := size + checks[-1].size, position)
     return tuple(checks)

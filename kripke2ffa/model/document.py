@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from kripke2ffa.errors import InputError, Locator, suggest
+from kripke2ffa.base.errors import InputError, Locator, suggest
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Formula
 from kripke2ffa.model.systems import System

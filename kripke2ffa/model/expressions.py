@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from kripke2ffa import limits
-from kripke2ffa.arrays import Array
-from kripke2ffa.errors import Position
+from kripke2ffa.base import caps
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import Position
 from kripke2ffa.model.operators import COMPARISONS, DIVISIONS, Number, bounds, compute
 from kripke2ffa.model.variables import INT64, Domain, Variable
 
@@ -98,8 +98,8 @@ def _over(args: Sequence[Expr], position: Position | None, fails: bool = False) 
     size, depth = 1, 0
     for arg in args:
         size, depth, fails = size + arg.size, max(depth, arg.depth), fails or arg.fallible
-    limits.NESTING.check(depth + 1, position)
-    limits.UNROLLING.check(size, position)
+    caps.NESTING.check(depth + 1, position)
+    caps.UNROLLING.check(size, position)
     return {"args": tuple(args), "fallible": fails, "size": size, "depth": depth + 1}
 
 

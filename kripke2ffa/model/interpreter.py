@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from kripke2ffa import limits
+from kripke2ffa.base import caps
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op
 from kripke2ffa.model.operators import Number, compute
@@ -68,7 +68,7 @@ def initial_choices(program: Program) -> list[range]:
 
 def initial_states(program: Program) -> Iterator[State]:
     choices = initial_choices(program)
-    limits.INITIAL_STATES.check(math.prod(values.stop - values.start for values in choices))
+    caps.INITIAL_STATES.check(math.prod(values.stop - values.start for values in choices))
     for state in itertools.product(*choices):
         if evaluate(program, program.constraint, state):
             yield state

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from kripke2ffa.errors import InputError, Position
+from kripke2ffa.base.errors import InputError, Position
 
 _CALL = re.compile(r"([^\s(),|]+)\s*(?:\((.*)\))?", re.DOTALL)
 

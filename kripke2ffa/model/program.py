@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from kripke2ffa import limits
+from kripke2ffa.base import caps
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Expr
@@ -93,13 +93,13 @@ class Program:
 
 def flatten(system: System) -> Program:
     parts = tuple(components(system))
-    limits.COMPONENTS.check(len(parts))
-    limits.CELLS.check(sum(v.cells for part in parts for v in part.variables))
+    caps.COMPONENTS.check(len(parts))
+    caps.CELLS.check(sum(v.cells for part in parts for v in part.variables))
     events = _events(system)
     rules = _rules(parts, events)
     commands = [command for rule in rules for part in rule.parts for command in part]
-    limits.COMMANDS.check(len(commands))
-    limits.UNROLLING.check(sum(command.size for command in commands))
+    caps.COMMANDS.check(len(commands))
+    caps.UNROLLING.check(sum(command.size for command in commands))
     return Program(parts, system.alphabet, tuple(events), tuple(rules))
 
 
@@ -122,10 +122,10 @@ def _events(system: System) -> list[Event]:
     for action, by_part in offers.items():
         joint, *others = by_part.values()
         for other in others:
-            limits.LABELS.check(len(events) + len(joint) * len(other))
+            caps.LABELS.check(len(events) + len(joint) * len(other))
             joint = [Event(action, action, a.parts + b.parts) for a in joint for b in other]
         events += joint
-    limits.LABELS.check(len(events))
+    caps.LABELS.check(len(events))
     return events
 
 
@@ -178,5 +178,5 @@ def _own_rules(
                 chosen = ex.apply("==", command.choice, ex.const(number))
                 guard = ex.all_of([command.guard, chosen])
                 joint[label].append(replace(command, labels=(label,), guard=guard, choice=ex.FALSE))
-                limits.COMMANDS.check(count := count + 1, next(iter(command.positions), None))
+                caps.COMMANDS.check(count := count + 1, next(iter(command.positions), None))
     return rules

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from kripke2ffa.errors import InputError, Position
+from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.model.variables import Value
 
 

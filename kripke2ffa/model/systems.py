@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from kripke2ffa.arrays import mask_of
 from kripke2ffa.automata.automaton import Automaton, merged
+from kripke2ffa.base.arrays import mask_of
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr

@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from kripke2ffa.errors import Position
+from kripke2ffa.base.errors import Position
 
 Value = bool | int | str
 

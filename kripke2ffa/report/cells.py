@@ -1,11 +1,11 @@
 """Values as the output of a Jupyter cell."""
 
-from kripke2ffa import budget
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.program import flatten
 from kripke2ffa.model.systems import stored
 from kripke2ffa.report import NODES, graphviz, pictures, text

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.checking.results import Outcome, Point, Recording, Result
-from kripke2ffa.errors import InputError, Position
 from kripke2ffa.model.runs import ModelError, Run
 
 Json = dict[str, Any]

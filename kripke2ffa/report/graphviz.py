@@ -4,8 +4,8 @@ import shutil
 import subprocess
 from contextlib import suppress
 
-from kripke2ffa import budget
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 
 
 def rendered(dot: str, kind: str) -> bytes:

@@ -11,8 +11,8 @@ from importlib import resources
 import pygments
 from pygments.formatters import HtmlFormatter
 
+from kripke2ffa.base.errors import Position, Source
 from kripke2ffa.checking.results import Division, Outcome
-from kripke2ffa.errors import Position, Source
 from kripke2ffa.language.highlight import GclLexer
 from kripke2ffa.model.runs import Run
 from kripke2ffa.report import text

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from kripke2ffa import budget
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base import budget
 from kripke2ffa.model import interpreter, labels
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Outcome, Point, Result
-from kripke2ffa.errors import InputError
 from kripke2ffa.model.runs import ModelError, Run
 from kripke2ffa.report.text import (
     STEP_HEADER,

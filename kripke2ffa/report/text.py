@@ -3,8 +3,8 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
+from kripke2ffa.base.errors import Position, listed
 from kripke2ffa.checking.results import Outcome, Result
-from kripke2ffa.errors import Position, listed
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.variables import Value
 

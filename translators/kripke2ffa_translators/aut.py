@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kripke2ffa import budget, limits
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.builder import from_columns, with_one_start
 from kripke2ffa.automata.graph import TAU
-from kripke2ffa.errors import InputError, Position, warn
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import InputError, Position, warn
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.aut_scanner import Scanner
 from kripke2ffa_translators.files import Input, Options, checked_text
@@ -38,7 +38,7 @@ def read(file: Input) -> Model:
             raise _bad_row(
                 _position(file, scanner.line, body[offset : body.index(b"\n", offset)]), states
             )
-        limits.LABELS.check(scanner.count, at)
+        caps.LABELS.check(scanner.count, at)
         if (found := found + rows.shape[1]) > transitions:
             raise InputError(
                 f"the header promises {transitions:,} transitions, but there are more", at
@@ -63,7 +63,7 @@ def _whole_lines(file: Input) -> Iterator[bytes]:
         if end:
             yield rest + block[:end]
         rest = block[end:] if end else rest + block
-        limits.LINE.check(len(rest), Position(file.name, 1, 1))
+        caps.LINE.check(len(rest), Position(file.name, 1, 1))
     yield rest + b"\n"
 
 
@@ -80,7 +80,7 @@ def _header(at: Position) -> tuple[int, int, int]:
         )
         raise InputError("expected the header `des (initial, transitions, states)`", at, hint)
     initial, transitions, states = map(int, found.groups())
-    limits.STORED_STATES.check(states, at)
+    caps.STORED_STATES.check(states, at)
     if initial >= states:
         raise InputError(f"the initial state {initial} is not among the {states} states", at)
     return initial, transitions, states

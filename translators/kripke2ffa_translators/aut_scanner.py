@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.arrays import Array, grown
 from kripke2ffa.automata.rows import hash_index, slot_of
+from kripke2ffa.base.arrays import Array, grown
 from kripke2ffa.jit import inline, kernel, mix, unsigned, wide
 
 _NEWLINE, _SPACE, _QUOTE, _OPEN, _CLOSE, _COMMA, _ZERO = b'\n "(),0'

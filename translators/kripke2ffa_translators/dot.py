@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kripke2ffa import budget, limits
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.builder import Builder
-from kripke2ffa.errors import InputError, Locator, warn
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.errors import InputError, Locator, warn
 from kripke2ffa.language.parsing import Grammar, Node
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.files import Input, Options, checked_text
@@ -66,7 +66,7 @@ class _Graph:
             if mark == "--":
                 raise InputError("an undirected edge is not a transition", self.place(mark))
             self.multiplied += max(0, len(sources) * len(targets) - 1)
-            limits.SHORTHAND.check(self.multiplied, self.place(mark))
+            caps.SHORTHAND.check(self.multiplied, self.place(mark))
             shared = defaults["edge"] | attributes
             self.edges += [_Edge(*ends, shared) for ends in itertools.product(sources, targets)]
         return [name for group in groups for name in group]
@@ -97,7 +97,7 @@ def _unescaped(text: str) -> str:
 
 
 def read(file: Input) -> Model:
-    graph = _Graph(Locator(file.source(limits.GRAPH_SIZE)))
+    graph = _Graph(Locator(file.source(caps.GRAPH_SIZE)))
     strict, kind, _, body = _GRAMMAR.parse(graph.place, "file").children
     if kind.type == "GRAPH":
         raise InputError(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from lark import Token
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError, Locator, Position
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Locator, Position
 from kripke2ffa.language.parsing import Grammar, Node
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Update, assign
@@ -133,7 +133,7 @@ class _Reader:
             if size < 1:
                 raise InputError(f"the array `{name}` must have at least one element", at)
             self.cells += size
-            limits.CELLS.check(self.cells, at)
+            caps.CELLS.check(self.cells, at)
             listed = [] if given is None else given.children if given.data == "list" else [given]
             values = [self.expressions.constant(item, scope) for item in listed[:size]]
             values += [0] * (size - len(values))
@@ -170,9 +170,9 @@ class _Reader:
                 for receiver in ends["receive"][channel]:
                     if sender.process != receiver.process:
                         commands.append(_rendezvous(channel, sender, receiver))
-                limits.COMMANDS.check(len(commands), sender.position)
+                caps.COMMANDS.check(len(commands), sender.position)
         tuples = {id(command.labels): command.labels for command in commands}
-        limits.LABELS.check(sum(map(len, tuples.values())))
+        caps.LABELS.check(sum(map(len, tuples.values())))
         return commands
 
     def _transition(self, name: str, source: Token | None, node: Node) -> _Transition:

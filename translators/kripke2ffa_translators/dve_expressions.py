@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from lark import Token
 
-from kripke2ffa.errors import InputError, Locator, suggest
+from kripke2ffa.base.errors import InputError, Locator, suggest
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Const, Expr

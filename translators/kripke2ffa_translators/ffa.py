@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kripke2ffa import limits
-from kripke2ffa.arrays import Array
 from kripke2ffa.automata.automaton import Automaton, FlankClaim
 from kripke2ffa.automata.builder import from_columns
 from kripke2ffa.automata.witnesses import as_claimed
-from kripke2ffa.errors import InputError, Locator, Position, suggest
+from kripke2ffa.base import caps
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import InputError, Locator, Position, suggest
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.files import Input, Options, checked_text
 from kripke2ffa_translators.rows import printed
@@ -23,7 +23,7 @@ _OPTIONAL = ("flanks", "unflanked", "names", "props", "uncontrollable", "unobser
 
 
 def read(file: Input) -> Model:
-    place = Locator(file.source(limits.GRAPH_SIZE))
+    place = Locator(file.source(caps.GRAPH_SIZE))
     try:
         data = json.loads(place.source.text)
     except json.JSONDecodeError as error:
@@ -52,7 +52,7 @@ class _Document:
                 raise InputError(f'unknown key "{key}"', self.at(key), hint)
         self.size = data["states"]
         self.expect(type(self.size) is int and self.size >= 0, "states", "must be a count")
-        limits.STORED_STATES.check(self.size, self.at("states"))
+        caps.STORED_STATES.check(self.size, self.at("states"))
         self.numbers = {action: n for n, action in enumerate(self.texts("alphabet"))}
         self.expect(len(self.numbers) == len(data["alphabet"]), "alphabet", "repeats an action")
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from kripke2ffa import budget, limits
 from kripke2ffa.automata.automaton import Automaton
-from kripke2ffa.errors import ENCODING_HINT, InputError, Position, Source, suggest
+from kripke2ffa.base import budget, caps
+from kripke2ffa.base.errors import ENCODING_HINT, InputError, Position, Source, suggest
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.systems import stored
 
@@ -69,7 +69,7 @@ class Input:
         yield self.head
         yield from self._blocks
 
-    def source(self, cap: limits.Cap = limits.SOURCE_SIZE) -> Source:
+    def source(self, cap: caps.Cap = caps.SOURCE_SIZE) -> Source:
         text = bytearray()
         for block in self.blocks():
             text += block
@@ -84,8 +84,8 @@ class Input:
         try:
             while block := reader.read(_BLOCK):
                 budget.current().checkpoint()
-                if (total := total + len(block)) > limits.SOURCE_SIZE.most:
-                    limits.GZIP_RATIO.check(total // counted.count, Position(self.name, 1, 1))
+                if (total := total + len(block)) > caps.SOURCE_SIZE.most:
+                    caps.GZIP_RATIO.check(total // counted.count, Position(self.name, 1, 1))
                 yield block
         except EOFError:
             raise InputError(f"{self.name} is cut short: its gzip data ends early") from None
@@ -141,7 +141,7 @@ def _encoding(head: bytes, chosen: str | None) -> str | None:
 
 def checked_text(text: str, position: Position) -> str:
     """A label or name from a file. Its code page cannot be guessed, so it must be Unicode."""
-    limits.LABEL_SIZE.check(len(text), position)
+    caps.LABEL_SIZE.check(len(text), position)
     try:
         text.encode()
     except UnicodeEncodeError:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kripke2ffa import limits
 from kripke2ffa.automata.automaton import Automaton
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.language import reader
 from kripke2ffa.language.syntax import quoted
 from kripke2ffa.model import labels
@@ -26,8 +26,8 @@ def read(file: Input) -> Model:
 
 def write(automaton: Automaton, _: Options) -> Iterator[str]:
     """Labels that the language cannot spell get a stand-in, and are renamed at the end."""
-    if automaton.transitions + len(automaton.alphabet) > limits.COMMANDS.most:
-        cause = f"a .gcl file is limited to {limits.COMMANDS.most:,} commands"
+    if automaton.transitions + len(automaton.alphabet) > caps.COMMANDS.most:
+        cause = f"a .gcl file is limited to {caps.COMMANDS.most:,} commands"
         raise InputError(
             f"{cause}, and this needs {automaton.transitions:,}", hint="write .ffa or .aut"
         )

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from urllib.parse import quote, unquote
 
-from kripke2ffa import limits
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.builder import Builder
-from kripke2ffa.errors import InputError, Locator, suggest, warn
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Locator, suggest, warn
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.files import Input, Options, checked_text
 from kripke2ffa_translators.gen_syntax import Element, Word, parse
@@ -25,7 +25,7 @@ _FLAG_TAGS = {"Controllable": _CONTROLLABLE, "Observable": _OBSERVABLE}
 
 
 def read(file: Input) -> Model:
-    place = Locator(file.source(limits.GRAPH_SIZE))
+    place = Locator(file.source(caps.GRAPH_SIZE))
     return file.model(_Reader(place).automaton(parse(place), file.name))
 
 
@@ -131,8 +131,8 @@ class _Reader:
             if len(ends) != 2 or not all(re.fullmatch("[0-9]{1,10}", end) for end in ends):
                 raise self.error("<Consecutive> needs a first and a last number", item)
             self.spare += max(0, int(ends[1]) - int(ends[0]))
-            if self.spare > limits.SHORTHAND.most:
-                limits.SHORTHAND.check(self.spare, self.place.at_offset(item.offset))
+            if self.spare > caps.SHORTHAND.most:
+                caps.SHORTHAND.check(self.spare, self.place.at_offset(item.offset))
             for number in range(int(ends[0]), int(ends[1]) + 1):
                 yield self.state(Word(str(number), False, item.offset))
         else:
@@ -174,7 +174,7 @@ class _Reader:
         return word.text
 
     def checked(self, text: str, word: Word) -> str:
-        plain = text.isascii() and len(text) <= limits.LABEL_SIZE.most
+        plain = text.isascii() and len(text) <= caps.LABEL_SIZE.most
         return text if plain else checked_text(text, self.place.at_offset(word.offset))
 
     def attribute(self, element: Element, tag: str, key: str) -> Word:

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kripke2ffa import budget
-from kripke2ffa.errors import InputError, Locator
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError, Locator
 
 _TOKENS = re.compile(
     r"""\s+ | %[^\n]* | <!--.*?--> | <[?!][^<>]*>

@@ -7,7 +7,7 @@ import networkx as nx
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.builder import Builder
-from kripke2ffa.errors import InputError
+from kripke2ffa.base.errors import InputError
 
 
 def to_graph(automaton: Automaton) -> "nx.MultiDiGraph[int]":

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from lark import Token, Tree
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError, Locator, suggest, warn
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Locator, suggest, warn
 from kripke2ffa.language.parsing import Grammar, Node
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Update, assign
@@ -127,7 +127,7 @@ class _Reader:
             if name in seen:
                 raise InputError(f"the module `{name}` is declared twice", self.place(name))
             seen.add(name)
-            limits.COMPONENTS.check(len(seen), self.place(name))
+            caps.COMPONENTS.check(len(seen), self.place(name))
             if node.data == "module":
                 yield _Module(str(name), rest, self.names)
             elif rest[0] in bodies:
@@ -156,7 +156,7 @@ class _Reader:
             raise InputError(f"initial value {first} is out of the range {domain} of `{name}`", at)
         if self.starts:
             first = _pinned(name, self.starts, self.names, domain)
-        limits.CELLS.check(len(self.owners) + 1, at)
+        caps.CELLS.check(len(self.owners) + 1, at)
         variable = names.variables[name] = Variable(name, domain, (first,), position=at)
         self.owners[variable] = module.name
         return variable
@@ -176,7 +176,7 @@ class _Reader:
                     (label,), ex.all_of([enabled, possible]), updates, (self.place(node),)
                 )
                 self.count += command.size
-                limits.UNROLLING.check(self.count, self.place(node))
+                caps.UNROLLING.check(self.count, self.place(node))
                 yield command
 
     def _branches(self, branches: Node) -> Iterator[tuple[Node | None, list[Node]]]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from lark import Token
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError, Locator, Position, suggest
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Locator, Position, suggest
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import Constant
@@ -153,7 +153,7 @@ class Names:
                 self.values[name] = (own.renaming({}) if self.renamed else own)._constant(node)
         if (typed := self.values[name]) is None:
             raise InputError(f"`{name}` is defined in terms of itself", at)
-        limits.UNROLLING.check(typed.value.size, at)
+        caps.UNROLLING.check(typed.value.size, at)
         return typed
 
     def _constant(self, node: Node) -> Typed:

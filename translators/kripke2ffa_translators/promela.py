@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.commands import Command
@@ -71,9 +71,9 @@ class _Text(Expressions):
         places = [self.names[v] + f"[{n}]" * bool(v.shape) for v, n in cells]
         if not self.program.constraint.always_true:
             states = list(
-                itertools.islice(interpreter.initial_states(self.program), limits.COMMANDS.most + 1)
+                itertools.islice(interpreter.initial_states(self.program), caps.COMMANDS.most + 1)
             )
-            limits.COMMANDS.check(len(states))
+            caps.COMMANDS.check(len(states))
             if not states:
                 raise InputError("there is no initial state, which Promela cannot express")
             choices = (
@@ -83,7 +83,7 @@ class _Text(Expressions):
         statements = []
         for (variable, number), place in zip(cells, places, strict=True):
             if variable.initial[number] is None:
-                limits.COMMANDS.check(variable.domain.size)
+                caps.COMMANDS.check(variable.domain.size)
                 statements.append(
                     f"if {' '.join(f':: {place} = {v}' for v in variable.domain.values)} fi"
                 )
@@ -96,7 +96,7 @@ class _Text(Expressions):
             *([o for c in part for o in self._offers(c)] for part in rule.parts)
         ):
             self.count += 1
-            limits.COMMANDS.check(self.count)
+            caps.COMMANDS.check(self.count)
             first = offers[0]
             guard = " && ".join(self.value(offer.guard, offer.counter) for offer in offers)
             choice = self.value(rule.choice, first.counter)

@@ -6,8 +6,8 @@ import re
 import statistics
 from collections.abc import Callable
 
-from kripke2ffa import limits
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op
@@ -105,7 +105,7 @@ class Expressions:
     def _table(self, node: Expr, counter: int, shown: Callable[[int | None], int]) -> str:
         """Promela has no reals, so this lists the results over all values of the cells read."""
         variables = list(dict.fromkeys(n.variable for n in ex.walk(node) if isinstance(n, Cell)))
-        limits.PROMELA_TABLE.check(math.prod(variable.domain.size for variable in variables))
+        caps.PROMELA_TABLE.check(math.prod(variable.domain.size for variable in variables))
         state, cases = [0] * len(self.program.cells), []
         for values in itertools.product(*(variable.domain.values for variable in variables)):
             for variable, value in zip(variables, values, strict=True):

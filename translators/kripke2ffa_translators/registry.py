@@ -9,9 +9,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal, NamedTuple
 
-from kripke2ffa import limits
 from kripke2ffa.automata.automaton import Automaton
-from kripke2ffa.errors import InputError, Position
+from kripke2ffa.base import caps
+from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.program import Program
 from kripke2ffa_translators import files
@@ -104,8 +104,8 @@ class Loader:
             raise
 
     def _read(self, path: str) -> Model:
-        limits.LOAD_DEPTH.check(len(self._open))
-        limits.LOADS.check(len(self.paths) + 1)
+        caps.LOAD_DEPTH.check(len(self._open))
+        caps.LOADS.check(len(self.paths) + 1)
         with files.opened(path) as stream:
             if any(os.path.samefile(path, other) for other in self._open if other != "-"):
                 raise InputError(f"`load` cycle: {' -> '.join([*self._open, path])}")

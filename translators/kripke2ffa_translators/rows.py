@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kripke2ffa.arrays import Array, offsets_of
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.base.arrays import Array, offsets_of
 from kripke2ffa.jit import inline, kernel, wide
 
 _BLOCK = 1 << 22

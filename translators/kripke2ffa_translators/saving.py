@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from kripke2ffa import budget
-from kripke2ffa.errors import InputError
+from kripke2ffa.base import budget
+from kripke2ffa.base.errors import InputError
 from kripke2ffa_translators.files import reason
 
 

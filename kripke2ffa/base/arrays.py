@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kripke2ffa import budget
+from kripke2ffa.base import budget
 
 Array = NDArray[Any]
 

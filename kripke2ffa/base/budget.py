@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
-from kripke2ffa import host, pool
-from kripke2ffa.errors import InputError, Interrupted, LimitReached, StateLimit
-from kripke2ffa.limits import deep_recursion
+from kripke2ffa.base import host, pool
+from kripke2ffa.base.caps import deep_recursion
+from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, StateLimit
 
 T = TypeVar("T")
 

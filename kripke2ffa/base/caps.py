@@ -1,11 +1,11 @@
-"""The fixed limits on input, which `docs/limits.md` lists."""
+"""The fixed caps on input, which `docs/limits.md` lists. What a run may use is in `budget`."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from kripke2ffa.errors import InputError, Position
+from kripke2ffa.base.errors import InputError, Position
 
 
 class Cap(NamedTuple):
