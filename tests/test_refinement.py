@@ -11,7 +11,8 @@ import kripke2ffa as k
 import naive
 from generated import random_system
 from kripke2ffa.automata import flanking
-from kripke2ffa.checking import building, modular
+from kripke2ffa.checking import building
+from kripke2ffa.checking.modular import division
 from support import MODELS
 
 
@@ -175,7 +176,7 @@ def test_the_order_can_be_chosen():
 
 
 def test_past_its_budget_a_modular_check_finishes_on_the_fly(monkeypatch):
-    monkeypatch.setattr(modular, "EFFORTS", (10,))
+    monkeypatch.setattr(division, "EFFORTS", (10,))
     for lazy, holds in ((-1, True), (2, False)):
         result = k.check(k.load(MODELS / "scheduler.gcl", LAZY=lazy), modular=True)[0].result
         assert result.holds == holds and "past their budget" in result.warnings[0]

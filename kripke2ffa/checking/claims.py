@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest
-from kripke2ffa.checking import refinement, states
+from kripke2ffa.checking import states
 from kripke2ffa.checking.building import trusts_flanks
+from kripke2ffa.checking.refinement import traces
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.model.document import Check, Claim, Comparison, Condition, DeadlockFree, Model, Size
@@ -70,18 +71,18 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
     if isinstance(claim, Condition):
         return states.condition(claim, strategy.search)
     if isinstance(claim, Comparison):
-        include = refinement.on_the_fly(strategy.search)
+        include = traces.on_the_fly(strategy.search)
         if strategy.modular or strategy.order:
-            from kripke2ffa.checking import modular  # networkx is slow to import
+            from kripke2ffa.checking.modular import division  # networkx is slow to import
 
-            include = modular.dividing(include, strategy.order)
+            include = division.dividing(include, strategy.order)
         if claim.relation == "equals":
-            return refinement.equals(claim.system, claim.other, include)
+            return traces.equals(claim.system, claim.other, include)
         project = claim.relation == "respects"
-        return refinement.refines(claim.system, claim.other, include, project=project)
-    from kripke2ffa.checking import temporal  # most runs need none of its kernels
+        return traces.refines(claim.system, claim.other, include, project=project)
+    from kripke2ffa.checking.temporal import verdicts  # most runs need none of its kernels
 
-    result = temporal.decide(claim)
+    result = verdicts.decide(claim)
     if strategy.search is search:
         return result
     warning = "temporal formulas cannot be distributed, so this one was checked on this machine"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
-from kripke2ffa.checking.refinement import run_showing
+from kripke2ffa.checking.refinement.traces import run_showing
 from kripke2ffa.checking.results import Recording, Result
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.interpreter import Move

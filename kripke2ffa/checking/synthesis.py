@@ -7,7 +7,7 @@ from kripke2ffa.automata import assumptions
 from kripke2ffa.automata.ffa import FFA, deterministic
 from kripke2ffa.base.errors import InputError, quoted_names
 from kripke2ffa.checking import building
-from kripke2ffa.checking.refinement import run_showing
+from kripke2ffa.checking.refinement.traces import run_showing
 from kripke2ffa.checking.results import Result
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import System, unobservable

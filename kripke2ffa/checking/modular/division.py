@@ -20,9 +20,10 @@ from kripke2ffa.automata.graph import Graph
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import InputError, suggest
-from kripke2ffa.checking import ordering, vacuity
+from kripke2ffa.checking import vacuity
 from kripke2ffa.checking.building import PART_STATES
-from kripke2ffa.checking.refinement import Inclusion
+from kripke2ffa.checking.modular import ordering
+from kripke2ffa.checking.refinement.traces import Inclusion
 from kripke2ffa.checking.results import Division, Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Fired

@@ -7,7 +7,7 @@ import numpy as np
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.reach import reach, strong_components
 from kripke2ffa.base.arrays import Array, mask_of
-from kripke2ffa.checking.paths import Paths, Walk
+from kripke2ffa.checking.temporal.paths import Paths, Walk
 from kripke2ffa.model.formulas import Connective, Formula
 
 _TRUE = Connective("&&", ())

@@ -1,10 +1,11 @@
 """Claims in LTL and CTL."""
 
 from kripke2ffa.base import budget
-from kripke2ffa.checking import ctl, ltl, vacuity
+from kripke2ffa.checking import vacuity
 from kripke2ffa.checking.building import program_of
-from kripke2ffa.checking.paths import paths_of
 from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.temporal import ctl, ltl
+from kripke2ffa.checking.temporal.paths import paths_of
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.document import Temporal
 

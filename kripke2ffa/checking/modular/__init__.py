@@ -1,0 +1,1 @@
+"""Deciding a claim one component at a time."""
