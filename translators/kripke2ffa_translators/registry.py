@@ -22,38 +22,46 @@ PathLike = str | os.PathLike[str]
 
 
 class Format(NamedTuple):
-    """`module` has `read(Input)` if `readable`, and `write(subject, Options)` if it `writes`.
+    """The module `reader` has `read(Input)`, and `writer` has `write(subject, Options)`.
 
-    A subject is an automaton, one without silent steps, an FFA's automaton, or a program.
-    `signature` finds the format in the start of a text.
+    The subject is what the format `writes`: an automaton, one without silent steps, an FFA's
+    automaton, or a program. `signature` finds the format in the start of a text.
     """
 
     name: str
-    module: str
     extensions: tuple[str, ...]
     signature: bytes
-    readable: bool = True
+    reader: str = ""
+    writer: str = ""
     writes: Literal["automaton", "visible", "ffa", "program"] | None = None
-
-    def imported(self) -> ModuleType:
-        return importlib.import_module(f"{__package__}.{self.module}")
 
 
 FORMATS = (
-    Format("Aldebaran", "aut", (".aut",), rb"\A\s*des\s*\(", writes="automaton"),
-    Format("FFA", "ffa", (".ffa",), rb'\A\s*\{\s*"', writes="ffa"),
-    Format("libFAUDES", "gen", (".gen",), rb"^\s*<Generator\b", writes="visible"),
-    Format("DOT", "dot", (".dot", ".gv"), rb"^\s*(strict\s+)?(di)?graph\b", writes="automaton"),
-    Format("Promela", "promela", (".pml",), rb"\bproctype\b", readable=False, writes="program"),
-    Format("DVE", "dve", (".dve",), rb"^\s*(process\s+\w+\s*\{|(byte|channel)\s)"),
+    Format("Aldebaran", (".aut",), rb"\A\s*des\s*\(", "aut.format", "aut.format", "automaton"),
+    Format("FFA", (".ffa",), rb'\A\s*\{\s*"', "ffa", "ffa", "ffa"),
+    Format("libFAUDES", (".gen",), rb"^\s*<Generator\b", "gen.format", "gen.format", "visible"),
+    Format(
+        "DOT",
+        (".dot", ".gv"),
+        rb"^\s*(strict\s+)?(di)?graph\b",
+        "dot.format",
+        "dot.format",
+        "automaton",
+    ),
+    Format("Promela", (".pml",), rb"\bproctype\b", "", "promela.writer", "program"),
+    Format("DVE", (".dve",), rb"^\s*(process\s+\w+\s*\{|(byte|channel)\s)", "dve.reader"),
     Format(
         "PRISM",
-        "prism",
         (".prism", ".nm", ".pm", ".sm"),
         rb"^\s*(module\s+\w|(dtmc|ctmc|mdp)\b)",
+        "prism.reader",
     ),
-    Format("gcl", "gcl", (".gcl",), rb"^\s*(component|action|system|check)\s", writes="automaton"),
+    Format("gcl", (".gcl",), rb"^\s*(component|action|system|check)\s", "gcl", "gcl", "automaton"),
 )
+
+
+def _imported(module: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{module}")
 
 
 def by_extension(path: PathLike) -> Format | None:
@@ -71,7 +79,7 @@ def writer_for(path: PathLike) -> Format:
 
 def save(subject: Automaton | Program, path: PathLike, options: Options) -> None:
     """The subject must be what the format `writes`."""
-    write_whole(path, writer_for(path).imported().write(subject, options))
+    write_whole(path, _imported(writer_for(path).writer).write(subject, options))
 
 
 def split(target: str) -> tuple[str, str | None]:
@@ -123,11 +131,11 @@ def _parse(file: Input, named: Format | None) -> Model:
         raise InputError(f"{file.name} is empty")
     looks = [f for f in FORMATS if re.search(f.signature, file.head[:65536], re.MULTILINE)]
     format_ = named or next(iter(looks), None)
-    if format_ is None or not format_.readable:
+    if format_ is None or not format_.reader:
         cause = f"{format_.name} is only written" if format_ else "its format is not known"
         raise InputError(f"cannot read {file.name}: {cause}", hint=f"these are read: {_readable()}")
     try:
-        model: Model = format_.imported().read(file)
+        model: Model = _imported(format_.reader).read(file)
     except InputError as error:
         if looks and format_ not in looks:
             cause = f"this looks like {looks[0].name}, but the extension says {format_.name}"
@@ -141,5 +149,5 @@ def _parse(file: Input, named: Format | None) -> Model:
 
 
 def _readable() -> str:
-    extensions: Iterable[str] = (e for f in FORMATS if f.readable for e in f.extensions)
+    extensions: Iterable[str] = (e for f in FORMATS if f.reader for e in f.extensions)
     return ", ".join(extensions)

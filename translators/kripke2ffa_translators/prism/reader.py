@@ -17,7 +17,7 @@ from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.systems import Component, Parallel
 from kripke2ffa.model.variables import BOOL, Domain, Variable
 from kripke2ffa_translators.files import Input, checked_text
-from kripke2ffa_translators.prism_expressions import Names
+from kripke2ffa_translators.prism.expressions import Names
 
 _UNSUPPORTED = {"pta", "popta", "pomdp", "smg", "clock", "invariant", "system", "player"}
 _UNSUPPORTED |= {"observable", "observables"}

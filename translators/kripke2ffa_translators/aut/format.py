@@ -13,7 +13,7 @@ from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import InputError, Position, warn
 from kripke2ffa.model.document import Model
-from kripke2ffa_translators.aut_scanner import Scanner
+from kripke2ffa_translators.aut.scanner import Scanner
 from kripke2ffa_translators.files import Input, Options, checked_text
 from kripke2ffa_translators.rows import printed
 

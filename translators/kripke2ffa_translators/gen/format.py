@@ -12,7 +12,7 @@ from kripke2ffa.base import caps
 from kripke2ffa.base.errors import InputError, Locator, suggest, warn
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.files import Input, Options, checked_text
-from kripke2ffa_translators.gen_syntax import Element, Word, parse
+from kripke2ffa_translators.gen.syntax import Element, Word, parse
 from kripke2ffa_translators.rows import printed
 
 _ENCODED = "% Event names are percent-encoded."

@@ -18,7 +18,7 @@ from kripke2ffa.model.expressions import Const, Expr, Lookup
 from kripke2ffa.model.program import NO_EVENT, Program, Rule
 from kripke2ffa.model.variables import Domain
 from kripke2ffa_translators.files import Options
-from kripke2ffa_translators.promela_expressions import INT, Expressions
+from kripke2ffa_translators.promela.printing import INT, Expressions
 
 _TYPES = {
     "bit": Domain(0, 1),

@@ -16,7 +16,7 @@ from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.systems import Component
 from kripke2ffa.model.variables import Domain, Variable
-from kripke2ffa_translators.dve_expressions import Expressions, Process
+from kripke2ffa_translators.dve.expressions import Expressions, Process
 from kripke2ffa_translators.files import Input
 
 _TYPES = {"byte": Domain(0, 255), "int": Domain(-(2**15), 2**15 - 1)}

@@ -1,0 +1,1 @@
+"""The Aldebaran format of CADP and mCRL2."""

@@ -1,0 +1,1 @@
+"""DVE, the language of DiVinE and BEEM."""
