@@ -2,6 +2,7 @@
 
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from importlib import resources
@@ -51,7 +52,9 @@ class Grammar:
     @cached_property
     def _parser(self) -> lark.Lark:
         folder, text = cache_folder(), self._file.read_text("utf-8")
-        tables = str(folder / f"{self._file.name}.{sys.implementation.cache_tag}") if folder else ""
+        # Named by its text, or two installed versions would keep replacing each other's tables.
+        stamp = f"{zlib.crc32(text.encode()):x}.{sys.implementation.cache_tag}"
+        tables = str(folder / f"{self._file.name}.{stamp}") if folder else ""
         return lark.Lark(
             text, parser="lalr", start=self._starts, postlex=_WholeWords(), cache=tables or False
         )
