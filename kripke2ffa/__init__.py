@@ -5,9 +5,19 @@ model need not wait for the compilers to load.
 """
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from kripke2ffa.base.notebook import Displayed
+from kripke2ffa.base.version import __version__ as __version__
+
+
+def _cell(value: Any) -> str:
+    from kripke2ffa.report.cells import cell  # only a notebook should wait for this
+
+    return cell(value)
+
+
+Displayed.renderer = _cell
 
 _HOMES = {
     "api.constructions": "compose explore hide intersect quotient rename translate union",

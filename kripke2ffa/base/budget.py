@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 
 from kripke2ffa.base import host, pool
-from kripke2ffa.base.caps import deep_recursion
 from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, StateLimit
+from kripke2ffa.base.recursion import deep_recursion
 
 T = TypeVar("T")
 

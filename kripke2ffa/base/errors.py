@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -112,8 +114,24 @@ class ModelWarning(UserWarning):
     """Something about the input that the user should know, such as what a reader dropped."""
 
 
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=2)
+    if listener := _listener.get():
+        listener(message)
+    else:
+        warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Takes the warnings of this block alone. Python's own filters would affect all threads."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def listed(items: Sequence[str], most: int) -> str:

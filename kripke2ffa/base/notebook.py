@@ -1,9 +1,13 @@
-"""Lets values display themselves in Jupyter."""
+"""Lets values display themselves in Jupyter, without knowing how they are drawn."""
 
-import importlib
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 
 class Displayed:
+    """Jupyter asks the value for its HTML. The package's `__init__` supplies the `renderer`."""
+
+    renderer: ClassVar[Callable[[Any], str]]
+
     def _repr_html_(self) -> str:
-        # Jupyter asks the value, so this is the one place where a value reaches up to `report`.
-        return str(importlib.import_module("kripke2ffa.report.cells").cell(self))
+        return Displayed.renderer(self)

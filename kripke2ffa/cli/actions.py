@@ -8,7 +8,7 @@ from typing import Any
 import kripke2ffa as k
 from kripke2ffa.api import questions, subjects
 from kripke2ffa.base import budget
-from kripke2ffa.base.errors import InputError, Interrupted, LimitReached
+from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, listening
 from kripke2ffa.checking import building, claims, sweeps
 from kripke2ffa.checking.results import Result
 from kripke2ffa.cli.exits import INTERRUPTED
@@ -19,7 +19,7 @@ from kripke2ffa_translators import registry
 
 def perform(name: str, paths: Sequence[str], values: Mapping[str, Any]) -> int:
     session = Session(name, paths, values)
-    with session.listening():
+    with listening(session.warn):
         try:
             try:
                 return session.finish(_work(session))

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from kripke2ffa import __version__
+from kripke2ffa.base.version import __version__
 from kripke2ffa.cli import options
 from kripke2ffa.report import NODES
 

@@ -5,7 +5,6 @@ import json
 import os
 import sys
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -14,7 +13,7 @@ from typing import Any
 
 from kripke2ffa.api.loading import load_all
 from kripke2ffa.base.budget import COMPILING, Limits
-from kripke2ffa.base.errors import InputError, ModelWarning
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Outcome, Point, Result, overall
 from kripke2ffa.cli.exits import EXIT_CODES
 from kripke2ffa.model.document import Constant, Model
@@ -64,14 +63,6 @@ class Session:
             [item] if item in whole else split_outside_brackets(item, ",") for item in given or ()
         )
         return [part for items in parts for part in items if part]
-
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        """Takes over the library's warnings."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", ModelWarning)
-            warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
-            yield
 
     def dialogue(self) -> Printer:
         """For a prompt, which progress lines must not disturb."""
