@@ -8,6 +8,7 @@ from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.model.document import Constant
 from kripke2ffa.model.runs import Run, Step
+from kripke2ffa.model.variables import Value
 
 Verdict = Literal["holds", "fails", "unknown"]
 
@@ -26,10 +27,16 @@ class Division:
 class Result(Displayed):
     """The verdict on one claim. It is truthy only if the claim holds.
 
-    `run` is the counterexample, or the witness of a claim such as `reaches`. After a failed
-    refinement, `allowed` has the actions that the specification offered instead of the last one.
-    `action` completes the witness of `flankable` and `validate`. `counts` has the sizes of the
-    search, and `unflanked` the disabled actions of the specification that are not flanks.
+    `run` is the counterexample, or the witness of a claim such as `reaches`, and `notes` are
+    sentences that explain it or the method.
+
+    After a failed refinement, `specification` has some of the states that the specification could
+    be in when it was broken, and `allowed` the actions that it offered instead of the last one.
+    If a refusal broke it, `refused` has what the run's last state refuses, and the specification
+    must offer all the actions of at least one of the sets in `required`.
+
+    `action` completes the witness of `flankable` and `validate`. `counts` has the sizes of
+    the search, and `unflanked` the disabled actions of the specification that are not flanks.
     """
 
     verdict: Verdict
@@ -42,6 +49,10 @@ class Result(Displayed):
     counts: Mapping[str, int] = field(default_factory=dict)
     divisions: tuple[Division, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    specification: tuple[Mapping[str, Value], ...] = field(default=(), repr=False)
+    refused: tuple[str, ...] | None = None
+    required: tuple[tuple[str, ...], ...] | None = None
 
     @property
     def holds(self) -> bool:

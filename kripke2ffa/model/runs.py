@@ -11,7 +11,8 @@ from kripke2ffa.model.variables import Value
 class Step:
     """One step, and the `values` of all variables after it.
 
-    A step that is not `visible` has the action `tau`, or the action that was hidden.
+    A step that is not `visible` has the action `tau`, or the action that was hidden. `output`
+    is the text that the step prints.
     """
 
     action: str
@@ -19,6 +20,7 @@ class Step:
     components: tuple[str, ...]
     positions: tuple[Position, ...]
     values: Mapping[str, Value]
+    output: str = ""
 
 
 @dataclass(frozen=True)

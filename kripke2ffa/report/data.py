@@ -19,6 +19,10 @@ def of_result(result: Result) -> Json:
         "method": result.method,
         "action": result.action,
         "allowed": result.allowed,
+        "specification": result.specification,
+        "refused": result.refused,
+        "required": result.required,
+        "notes": result.notes,
         "unflanked": result.unflanked,
         "divisions": [asdict(division) for division in result.divisions],
         "warnings": list(result.warnings),
@@ -35,6 +39,7 @@ def of_run(run: Run | None) -> Json:
             "components": step.components,
             "source": [_of_position(at) for at in step.positions],
             "values": step.values,
+            "output": step.output,
         }
         for step in run.steps
     ]
