@@ -1,7 +1,11 @@
-"""Temporal formulas."""
+"""Temporal formulas, and automata that stand for them.
+
+An atom's `text` is how the user wrote it. It serves only to explain a run.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from kripke2ffa.model.expressions import Expr
 
@@ -11,6 +15,7 @@ class Holds:
     """True in the states that satisfy a condition."""
 
     condition: Expr
+    text: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,15 @@ class After:
     """True after a step with one of these actions."""
 
     actions: frozenset[str]
+    text: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Enabled:
+    """True in the states that have a step with one of these actions."""
+
+    actions: frozenset[str]
+    text: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +42,31 @@ class Connective:
     operands: tuple["Formula", ...]
 
 
-Formula = Holds | After | Connective
+Atom = Holds | After | Enabled
+Formula = Atom | Connective
 
 
-def atoms(formula: Formula) -> Iterator[Holds | After]:
+class Edge(NamedTuple):
+    source: int
+    guard: Expr
+    target: int
+
+
+@dataclass(frozen=True, eq=False)
+class Never:
+    """A Büchi automaton that accepts the runs which are wrong. It can stand for an LTL formula.
+
+    It starts in state 0, and takes one edge for each state of a run, the initial one too: an edge
+    whose guard is true there. A run is wrong once the automaton enters a `final` state, or if it
+    infinitely often leaves a state q while `accepting[q]` is true. That has an entry for each q.
+    """
+
+    edges: tuple[Edge, ...]
+    accepting: tuple[Expr, ...]
+    final: frozenset[int] = frozenset()
+
+
+def atoms(formula: Formula) -> Iterator[Atom]:
     if isinstance(formula, Connective):
         for operand in formula.operands:
             yield from atoms(operand)
