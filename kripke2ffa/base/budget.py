@@ -4,11 +4,15 @@ Python handles signals only between bytecodes. So long kernels run in other thre
 calling thread watches the clock and the memory and raises a flag that the kernels poll.
 """
 
+import copy
+import math
+import numbers
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -30,22 +34,33 @@ _MAX_THREADS = 1024
 
 @dataclass(frozen=True)
 class Limits:
-    """What a run may use. `max_memory` is in bytes, beyond what the process held at the start.
+    """What a run may use. `max_memory` is beyond what the process held at the start.
 
-    `progress` is called now and then with the current activity and its counts.
+    It is in bytes, or text such as "4G". `progress` is called now and then with the current
+    activity and its counts.
     """
 
     max_states: int | None = None
-    max_memory: int | None = None
+    max_memory: int | str | None = None
     timeout: float | None = None
     threads: int | None = None
     progress: Callable[[str, dict[str, int]], None] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.max_memory, str):
+            object.__setattr__(self, "max_memory", _bytes(self.max_memory))
         for name in ("max_states", "max_memory", "timeout", "threads"):
             value = getattr(self, name)
-            if value is not None and not value > 0:
-                raise InputError(f"{name.replace('_', '-')} must be positive, not {value}")
+            if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
+                cause = f"{name.replace('_', '-')} must be a positive number, not {value!r:.80}"
+                raise InputError(cause)
+
+
+def _bytes(size: str) -> int:
+    found = re.fullmatch(r"([0-9]{1,19}(?:\.[0-9]+)?) ?(?:([KMGT])I?)?B?", size.strip().upper())
+    if not found:
+        raise InputError(f"max-memory must be a size such as 500M or 4G, not {size!r:.80}")
+    return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " "))
 
 
 class Budget:
@@ -53,9 +68,9 @@ class Budget:
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.threads = min(limits.threads or host.cores(), _MAX_THREADS)
-        self.max_states = min(limits.max_states or 2**62, 2**62)
-        self.max_memory = limits.max_memory or int(_MEMORY_SHARE * host.available_memory())
+        self.threads = math.ceil(min(limits.threads or host.cores(), _MAX_THREADS))
+        self.max_states = int(min(limits.max_states or 2**62, 2**62))
+        self.max_memory = int(limits.max_memory or _MEMORY_SHARE * host.available_memory())
         self.stop = np.zeros(1, np.int64)
         self.activity = "working"
         self.counts: Callable[[], dict[str, int]] = dict
@@ -87,6 +102,19 @@ class Budget:
                 yield
         finally:
             self.max_states = before
+
+    @contextmanager
+    def forked(self, progress: Callable[[str, dict[str, int]], None]) -> Iterator["Budget"]:
+        """Puts in force a budget of its own with these limits and this deadline, for a rival."""
+        twin = copy.copy(self)
+        twin.limits, twin.stop = replace(self.limits, progress=progress), np.zeros(1, np.int64)
+        token = _current.set(twin)
+        try:
+            yield twin
+        finally:
+            _current.reset(token)
+            # What the compilers took meanwhile stays excused.
+            self._baseline = max(self._baseline, twin._baseline)
 
     def reserve(self, size: int) -> None:
         """Ends the run unless `size` more bytes fit."""

@@ -48,15 +48,6 @@ def _grid(_: object, __: object, given: Sequence[str]) -> dict[str, Sequence[Con
     return grid
 
 
-def _size(_: object, __: object, given: str | None) -> int | None:
-    if given is None:
-        return None
-    found = re.fullmatch(r"([0-9]{1,19}(?:\.[0-9]+)?) ?(?:([KMGT])I?)?B?", given.strip().upper())
-    if not found:
-        raise click.BadParameter(f"{given!r} is not a size, such as 500M or 4G")
-    return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " "))
-
-
 def together(*decorators: Decorator) -> Callable[[F], F]:
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
@@ -81,12 +72,7 @@ common = together(
     click.option(
         "--max-states", type=_POSITIVE, metavar="N", help="Give up beyond this many states."
     ),
-    click.option(
-        "--max-memory",
-        metavar="SIZE",
-        callback=_size,
-        help="Such as 4G. Default: 85% of what is free.",
-    ),
+    click.option("--max-memory", metavar="SIZE", help="Such as 4G. Default: 85% of what is free."),
     click.option("--timeout", type=float, metavar="SECONDS", help="Give up after this long."),
     click.option("--silent", metavar="LABEL", help="The silent label of .aut and DOT files."),
     click.option("--encoding", metavar="NAME", help="The code page of input that is not Unicode."),
