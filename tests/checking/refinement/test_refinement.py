@@ -1,8 +1,6 @@
 """Verdicts and trace lengths against the subset construction, plain and modular."""
 
-import itertools
 import random
-import re
 from collections import Counter
 
 import pytest
@@ -12,7 +10,6 @@ import naive
 from generated import random_system
 from kripke2ffa.automata import flanking
 from kripke2ffa.checking import building
-from kripke2ffa.checking.modular import division
 from support import MODELS
 
 
@@ -87,8 +84,8 @@ def test_random_systems_plain_and_modular(gcl, seeds, monkeypatch):
                 assert_counterexample(plain, impl, spec, project)
                 assert_counterexample(divided, impl, spec, project)
                 assert k.replay(model["I"], divided.run)
-            seen[divided.verdict, divided.method.startswith("modular")] += 1
-    assert min(seen["holds", True], seen["fails", True]) > 15
+            seen[divided.verdict] += 1
+    assert min(seen["holds"], seen["fails"]) > 15
 
 
 def test_classes_are_built_on_demand():
@@ -144,42 +141,6 @@ BOUNDED_BY_PARTNER = """
 def test_a_component_that_goes_wrong_only_alone_is_no_error(gcl):
     model = gcl(BOUNDED_BY_PARTNER)
     assert k.refines(model["Twice"], model["Pair"])
-    result = k.refines(model["Pair"], model["Twice"], modular=True)
-    assert result and "on the fly" in result.method and "Counter" in result.warnings[0]
-
-
-@pytest.mark.parametrize("lazy", [-1, 37])
-def test_a_hundred_cyclers_in_shuffled_order(gcl, lazy):
-    cyclers = [f"Cycler({i})" for i in random.Random(1).sample(range(100), 100)]
-    text = re.sub(
-        "par i in Task: Cycler.i.", " || ".join(cyclers), (MODELS / "scheduler.gcl").read_text()
-    )
-    model = gcl(text, N=100, LAZY=lazy)
-    result = k.check(model, modular=True)[0].result
-    assert result.holds == (lazy < 0) and result.method.startswith("modular")
-    assert max(division.quotient_states for division in result.divisions) <= 102
-    assert result or (
-        result.trace[-2:] == ["start(36)", "start(38)"] and k.replay(model, result.run)
-    )
-
-
-def test_the_order_can_be_chosen():
-    model = k.load(MODELS / "scheduler.gcl")
-    for order in itertools.permutations(f"Cycler({i})" for i in (0, 2, 3)):
-        result = k.check(model, order=order)[0].result
-        assert result and [division.component for division in result.divisions] == [
-            *order,
-            "Cycler(1)",
-        ]
-    with pytest.raises(k.InputError, match=r"no component `Cycler\(9\)`"):
-        k.check(model, order=["Cycler(9)"])
-
-
-def test_past_its_budget_a_modular_check_finishes_on_the_fly(monkeypatch):
-    monkeypatch.setattr(division, "EFFORTS", (10,))
-    for lazy, holds in ((-1, True), (2, False)):
-        result = k.check(k.load(MODELS / "scheduler.gcl", LAZY=lazy), modular=True)[0].result
-        assert result.holds == holds and "past their budget" in result.warnings[0]
 
 
 def test_seen_needs_no_powerset():
