@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import reduce
 
 from kripke2ffa.api import subjects
-from kripke2ffa.api.subjects import Patterns, Subject, system_of
+from kripke2ffa.api.subjects import Patterns, Subject, examined, system_of
 from kripke2ffa.automata.assumptions import weakest_assumption
 from kripke2ffa.automata.automaton import merged
 from kripke2ffa.automata.ffa import FFA, deterministic
@@ -25,13 +25,13 @@ def explore(subject: Subject, *, limits: Limits | None = None) -> Kripke:
     """The Kripke structure. `count` needs far less memory, if only its size is wanted."""
     with budget.enforce(limits):
         model = subjects.model_of(subject)
-        return Kripke(building.program_of(model.system), model)
+        return Kripke(building.program_of(examined(model.system)), model)
 
 
 def translate(subject: Subject, *, limits: Limits | None = None) -> FFA:
     """An FFA with the same traces."""
     with budget.enforce(limits):
-        system = system_of(subject)
+        system = examined(system_of(subject))
         return _marked(building.ffa_of(system), [system])
 
 
@@ -39,7 +39,7 @@ def compose(*parts: Subject, limits: Limits | None = None) -> FFA:
     """`||`: shared actions happen together, and the others interleave."""
     with budget.enforce(limits):
         systems = _systems(parts)
-        return _marked(building.ffa_of(building.together(systems)), systems)
+        return _marked(building.ffa_of(examined(building.together(systems))), systems)
 
 
 def intersect(*parts: Subject, limits: Limits | None = None) -> FFA:
@@ -63,7 +63,10 @@ def quotient(
     With an `interface`, X sees only those actions: it is the weakest assumption.
     """
     with budget.enforce(limits):
-        goal, context = translate(spec), building.together(_systems(contexts))
+        # What the specification and the contexts leave open is for X to share.
+        goal = building.ffa_of(examined(system_of(spec), closed=False))
+        goal = _marked(goal, [system_of(spec)])
+        context = examined(building.together(_systems(contexts)), closed=False)
         if interface is None:
             return _marked(goal / building.ffa_of(context), [context])
         actions = subjects.matching(interface, merged([goal.alphabet, context.alphabet]))
@@ -74,7 +77,8 @@ def quotient(
 
 def hide(subject: Subject, *actions: str) -> Model:
     """Makes actions silent. `put` matches every `put(...)`, and `put(1)` those that start so."""
-    return subjects.hidden([subjects.model_of(subject)], actions)[0]
+    with budget.enforce():
+        return subjects.hidden([subjects.model_of(subject)], actions)[0]
 
 
 def rename(subject: Subject, renaming: Mapping[str, str]) -> Model:
@@ -99,7 +103,7 @@ def _fold(
     combine: Callable[[FFA, FFA], FFA], parts: Sequence[Subject], limits: Limits | None
 ) -> FFA:
     with budget.enforce(limits):
-        systems = _systems(parts)
+        systems = [examined(system) for system in _systems(parts)]
         return _marked(reduce(combine, map(building.ffa_of, systems)), systems)
 
 

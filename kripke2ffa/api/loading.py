@@ -1,8 +1,11 @@
 """The library's way in: models from files and graphs. Importing this loads no compiler."""
 
+import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget
@@ -33,16 +36,25 @@ def load(
     the silent label of an `.aut` or DOT file, and `encoding` a legacy code page. With
     `trust_flanks`, the flanks of an `.ffa` file are used without validation.
     """
-    options = Options({**(constants or {}), **more}, silent, encoding, trust_flanks)
+    chosen = {name: constant(name, value) for name, value in {**(constants or {}), **more}.items()}
+    options = Options(chosen, silent, encoding, trust_flanks)
     with budget.enforce(limits):
         return load_all([os.fspath(path)], options)[0]
 
 
+def constant(name: str, value: object) -> Constant:
+    """The value as one of Python's own types, also if it came from numpy."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return float(value)
+    raise InputError(f"the constant `{name}` must be a number or a boolean, not {value!r:.80}")
+
+
 def load_all(paths: Iterable[str], options: Options) -> list[Model]:
     """Each constant that is set must belong to at least one of the models."""
-    for name, value in options.constants.items():
-        if type(value) not in (bool, int, float):
-            raise InputError(f"the constant `{name}` must be a number or a boolean, not {value!r}")
     models = [Loader(options).load(path) for path in paths]
     known = [name for model in models for name in model.constants]
     for name in options.constants.keys() - set(known):
@@ -61,4 +73,4 @@ def from_networkx(
     from kripke2ffa_translators.graphs import from_graph  # networkx is slow to import
 
     with budget.enforce():
-        return from_graph(graph, initial, label)
+        return from_graph(graph, [initial] if isinstance(initial, str) else initial, label)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from kripke2ffa.api.constructions import explore, translate
-from kripke2ffa.api.subjects import Subject, system_of
+from kripke2ffa.api.subjects import Subject, examined, system_of
 from kripke2ffa.automata.assumptions import path_showing
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget
@@ -33,7 +33,8 @@ def save(
     needs, options = registry.writer_for(path).writes, files.Options(silent=silent)
     with budget.enforce(limits):
         if needs == "program":
-            return registry.save(building.program_of(system_of(subject)), path, options)
+            program = building.program_of(examined(system_of(subject)))
+            return registry.save(program, path, options)
         automaton = _automaton_of(subject)
         if needs == "ffa" or (needs == "visible" and automaton.silent):
             automaton = translate(automaton).with_claim()
@@ -69,7 +70,7 @@ def draw(
         system = system_of(subject)
         own = stored_automaton(system)
         if view == "components":
-            dot, cut = pictures.components(building.program_of(system), nodes)
+            dot, cut = pictures.components(building.program_of(examined(system)), nodes)
         elif view == "ffa" or (view is None and own and own.claim):
             ffa, word = translate(subject), around.trace if around else None
             if word is not None and not ffa.accepts(word):
@@ -79,7 +80,7 @@ def draw(
             )
             dot, cut = pictures.flanked(ffa, states, nodes)
         else:
-            dot, cut = pictures.kripke(building.program_of(system), around, nodes)
+            dot, cut = pictures.kripke(building.program_of(examined(system)), around, nodes)
         write_whole(path, [dot if kind in ("dot", "gv") else graphviz.rendered(dot, kind)])
     return cut
 

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 def strategy(
     client: "Client | str | None", modular: bool = False, order: Sequence[str] = ()
 ) -> Strategy:
+    order = subjects.names(order)
     if client is None:
         return Strategy(modular=modular, order=order)
     from kripke2ffa.cluster import coordinator  # only now is Dask imported
@@ -43,8 +45,9 @@ def check(
 ) -> list[Outcome]:
     """Runs the checks of a `.gcl` file in order: all of them, or `only` those named."""
     with budget.enforce(limits):
-        names = [only] if isinstance(only, str) else only
-        return list(claims.outcomes(claims.chosen(model, names), strategy(client, modular, order)))
+        checks = claims.chosen(subjects.model_of(model), subjects.names(only))
+        outcomes = claims.outcomes(checks, strategy(client, modular, order))
+        return [replace(outcome, constants=dict(model.constants)) for outcome in outcomes]
 
 
 def count(
@@ -117,7 +120,8 @@ def universal(subject: Subject, *, limits: Limits | None = None) -> Result:
 def flankable(subject: Subject, *, limits: Limits | None = None) -> Result:
     """Can it be flanked as it stands? If not, `trace` and `action` are the witness."""
     with budget.enforce(limits):
-        return settled(lambda: languages.flankable(system_of(subject)))
+        system = system_of(subject)
+        return settled(lambda: languages.flankable(system), system)
 
 
 def validate(subject: Subject, *, limits: Limits | None = None) -> Result:
@@ -137,9 +141,9 @@ def synthesize(
         raise InputError("synthesis needs at least one plant")
 
     def compute() -> Result:
-        plant = building.together([system_of(plant) for plant in plants])
-        free = subjects.matching(uncontrollable, plant.alphabet + system_of(spec).alphabet)
-        return synthesis.synthesize(system_of(spec), plant, free)
+        goal, plant = system_of(spec), building.together([system_of(plant) for plant in plants])
+        free = subjects.matching(uncontrollable, plant.alphabet + goal.alphabet)
+        return settled(lambda: synthesis.synthesize(goal, plant, free), plant, constraints=[goal])
 
-    with budget.enforce(limits):
-        return Synthesis(**vars(settled(compute, system_of(spec))))
+    with budget.enforce(limits):  # composing the plants can reach a limit too
+        return Synthesis(**vars(settled(compute)))

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from kripke2ffa.api import subjects
-from kripke2ffa.api.loading import load
+from kripke2ffa.api.loading import constant, load
 from kripke2ffa.api.subjects import Subject, system_of
 from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
@@ -33,18 +33,21 @@ def simulate(
 ) -> Result:
     """A random run, which is the same for the same seed."""
     with budget.enforce(limits):
+        system = system_of(subject)
         return settled(
-            lambda: simulation.random_run(building.program_of(system_of(subject)), steps, seed)
+            lambda: simulation.random_run(building.program_of(system), int(steps), int(seed)),
+            system,
         )
 
 
 def replay(subject: Subject, trace: Run | Iterable[str], *, limits: Limits | None = None) -> Result:
     """Holds if the subject can do this run, or these visible labels. `run` then has the values."""
-    recording = Recording.of(trace) if isinstance(trace, Run) else Recording(list(trace))
+    if isinstance(trace, str):
+        raise InputError("a trace is a list of actions, not text", hint=f"write [{trace!r:.80}]")
+    recording = Recording.of(trace) if isinstance(trace, Run) else Recording(subjects.names(trace))
     with budget.enforce(limits):
-        return settled(
-            lambda: simulation.replay(building.program_of(system_of(subject)), recording)
-        )
+        system = system_of(subject)
+        return settled(lambda: simulation.replay(building.program_of(system), recording), system)
 
 
 def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Result]:
@@ -67,7 +70,9 @@ def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Resul
         (subjects.derived(model, system), simulation.replay(building.program_of(system), recording))
         for system in systems or [model.system]
     ]
-    return max(tries, key=lambda tried: tried[1].holds)
+    found, result = max(tries, key=lambda tried: tried[1].holds)
+    subjects.examined(found.system)
+    return found, result
 
 
 def sweep(
@@ -83,9 +88,12 @@ def sweep(
 
     With a Dask `client`, each combination is a task.
     """
+    for name, values in grid.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"a sweep needs a list of values for `{name}`, not {values!r:.80}")
     tasks = sweeps.tasks(
-        grid,
-        lambda constants: claims.chosen(load(os.fspath(path), constants), only),
+        {name: [constant(name, value) for value in values] for name, values in grid.items()},
+        lambda constants: claims.chosen(load(os.fspath(path), constants), subjects.names(only)),
         Strategy(modular=modular),
         limits or Limits(),
     )

@@ -1,5 +1,6 @@
 """What the library's functions accept, and how text about it is read."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -7,6 +8,7 @@ from typing import Literal
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.base.errors import InputError, Locator, Source, suggest, warn
+from kripke2ffa.checking import traps
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.language.reader import plain_condition
 from kripke2ffa.model.document import Claim, Condition, DeadlockFree, Model, Temporal
@@ -25,7 +27,7 @@ def model_of(subject: Subject) -> Model:
     if isinstance(subject, FFA):
         subject = subject.with_claim()
     if not isinstance(subject, Automaton):
-        hint = "read a file with `load`" * isinstance(subject, str)
+        hint = "read a file with `load`" if isinstance(subject, str | os.PathLike) else ""
         raise InputError(
             f"expected a model, an automaton or an FFA, not {subject!r:.80}", hint=hint
         )
@@ -34,6 +36,22 @@ def model_of(subject: Subject) -> Model:
 
 def system_of(subject: Subject) -> System:
     return model_of(subject).system
+
+
+def examined(system: System, *, closed: bool = True) -> System:
+    """The system, after any warning about it. A construction has no `Result` to carry those."""
+    for warning in traps.warnings([system]) if closed else traps.warnings([], [system]):
+        warn(warning)
+    return system
+
+
+def names(given: str | Iterable[str]) -> list[str]:
+    """One name is never taken apart into its letters."""
+    found = [given] if isinstance(given, str) else list(given)
+    for name in found:
+        if not isinstance(name, str):
+            raise InputError(f"expected a name or an action as text, not {name!r:.80}")
+    return found
 
 
 def claim(
@@ -67,7 +85,7 @@ def claim(
 def hidden(models: Sequence[Model], texts: Sequence[str]) -> list[Model]:
     """Each model with these actions hidden. A pattern that matches nothing gets a warning."""
     found = []
-    for text in texts:
+    for text in names(texts):
         try:
             found += patterns(text, (action for model in models for action in model.alphabet))
         except InputError as error:
@@ -82,12 +100,11 @@ def hidden(models: Sequence[Model], texts: Sequence[str]) -> list[Model]:
 def patterns(texts: Patterns, alphabet: Iterable[str]) -> list[Pattern]:
     """Each must match something, since a misspelt one would silently change the question."""
     actions = list(alphabet)
-    given = [texts] if isinstance(texts, str) else list(texts)
-    found = [Pattern.of(text) for text in given]
+    found = [Pattern.of(text) for text in names(texts)]
     for pattern in found:
         if not hiding(actions, [pattern]):
-            names = {Pattern.of(action).name for action in actions[:10_000]}
-            raise InputError(f"no action matches `{pattern}`", hint=suggest(str(pattern), names))
+            known = {Pattern.of(action).name for action in actions[:10_000]}
+            raise InputError(f"no action matches `{pattern}`", hint=suggest(str(pattern), known))
     return found
 
 

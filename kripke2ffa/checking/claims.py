@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from kripke2ffa.base import budget
-from kripke2ffa.base.errors import InputError, LimitReached, suggest
-from kripke2ffa.checking import states
+from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
+from kripke2ffa.checking import states, traps
 from kripke2ffa.checking.building import trusts_flanks
 from kripke2ffa.checking.refinement import traces
 from kripke2ffa.checking.results import Outcome, Result
@@ -27,21 +28,34 @@ class Strategy:
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
-    systems = [claim.system, claim.other] if isinstance(claim, Comparison) else [claim.system]
-    return settled(lambda: _decide(claim, strategy), *systems)
+    compute = partial(_decide, claim, strategy)
+    if not isinstance(claim, Comparison):
+        return settled(compute, claim.system)
+    if claim.relation == "equals":
+        return settled(compute, claim.system, claim.other)
+    return settled(compute, claim.system, constraints=[claim.other])
 
 
-def settled(compute: Callable[[], Result], *systems: System) -> Result:
-    """Turns a limit into the verdict `unknown`, and says if flanks were taken on trust."""
+def settled(
+    compute: Callable[[], Result], *systems: System, constraints: Sequence[System] = ()
+) -> Result:
+    """Turns a limit into the verdict `unknown`, and adds the warnings about the systems."""
+    warnings: tuple[str, ...] = ()
     try:
         with budget.enforce() as active:
+            # These come first, since a trap is a likely reason for a limit or a model error.
+            warnings = traps.warnings(systems, constraints)
             active.counts = dict
             result = compute()
+            if any(map(trusts_flanks, (*systems, *constraints))):
+                warnings = (TRUSTED, *warnings)
     except LimitReached as limit:
-        return Result("unknown", limit.message, counts=limit.counts)
-    if any(map(trusts_flanks, systems)):
-        return replace(result, warnings=(TRUSTED, *result.warnings))
-    return result
+        result = Result("unknown", limit.message, counts=limit.counts)
+    except InputError:
+        for warning in warnings:
+            warn(warning)
+        raise
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def chosen(model: Model, only: Sequence[str]) -> list[Check]:

@@ -79,12 +79,17 @@ class Result(Displayed):
 
 @dataclass(frozen=True)
 class Outcome(Displayed):
-    """A named claim and its result. It has `passed` if the verdict is the expected one."""
+    """A named claim and its result. It has `passed` if the verdict is the expected one.
+
+    `claim` is the claim as it was written, and `constants` are those of its model.
+    """
 
     name: str
     result: Result
     expected: bool = True
     seconds: float = 0.0
+    claim: str = ""
+    constants: Mapping[str, Constant] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:

@@ -109,16 +109,16 @@ def _composed(session: Session, models: list[Model], apart: int) -> list[Model]:
 
 def _saved(session: Session, ffa: k.FFA) -> Result:
     k.save(ffa, session.options.output, silent=session.options.silent)
-    notes = (claims.TRUSTED,) * ffa.trusted + (
-        "the result has no trace, not even the empty one",
-    ) * (not ffa.states)
+    warnings = [claims.TRUSTED] if ffa.trusted else []
+    if not ffa.states:
+        warnings.append("the result has no trace, not even the empty one")
     return Result(
         "holds",
         f"wrote {session.options.output}",
         method=ffa.method,
         unflanked=len(ffa.unflanked.labels),
         counts={"states": ffa.states, "transitions": ffa.transitions},
-        warnings=notes,
+        warnings=tuple(warnings),
     )
 
 
@@ -165,7 +165,7 @@ def _simulate(session: Session, models: list[Model]) -> Result:
     if given.replay:
         return replay_file(model, given.replay, given.only)[1]
     if given.steps is None and given.seed is None:
-        return steer(building.program_of(model.system), session.dialogue())
+        return steer(building.program_of(subjects.examined(model.system)), session.dialogue())
     seed = random.randrange(10**6) if given.seed is None else given.seed
     return k.simulate(model, STEPS if given.steps is None else given.steps, seed=seed)
 
@@ -180,7 +180,7 @@ def _draw(session: Session, models: list[Model]) -> Result:
             raise InputError(f"{given.trace} does not replay: {replayed.message}")
         run = replayed.run
     note = k.draw(model, given.output, view=given.view, around=run, nodes=given.nodes)
-    return Result("holds", f"wrote {given.output}", warnings=(note,) * bool(note))
+    return Result("holds", f"wrote {given.output}", warnings=(note,) if note else ())
 
 
 _ACTIONS: dict[str, Callable[[Session, list[Model]], Result]] = {
