@@ -11,12 +11,22 @@ from numpy.typing import ArrayLike
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.notebook import Displayed
+from kripke2ffa.base.spelling import canonical
 
 
 def merged(alphabets: Iterable[Iterable[str]]) -> tuple[str, ...]:
     """The union of alphabets, in order of first appearance."""
     return tuple(dict.fromkeys(action for alphabet in alphabets for action in alphabet))
+
+
+def several(texts: Iterable[str], what: str) -> Iterable[str]:
+    """Refuses one text where a list is due, since Python would take it letter by letter."""
+    if isinstance(texts, str | bytes):
+        hint = f"write [{texts!r:.60}]"
+        raise InputError(f"{what} must be a list of names, not one text", hint=hint)
+    return texts
 
 
 class FlankClaim(NamedTuple):
@@ -64,6 +74,10 @@ class Automaton(Displayed):
         return {action: number for number, action in enumerate(self.alphabet)}
 
     @cached_property
+    def _canonical_numbers(self) -> dict[str, int]:
+        return {canonical(action): number for number, action in enumerate(self.alphabet)}
+
+    @cached_property
     def silent(self) -> bool:
         return bool((self.graph.labels == TAU).any())
 
@@ -85,10 +99,18 @@ class Automaton(Displayed):
         """The class of a word: the states that it reaches, closed under silent steps."""
         states = self._closed(self.initial)
         for action in word:
-            states = self._closed(self._step(states, self.numbers.get(action, TAU - 1)))
+            if not isinstance(action, str):
+                raise InputError(f"an action must be text, not {action!r:.60}")
+            label = self._canonical_numbers.get(canonical(action))
+            states = states[:0] if label is None else self._closed(self._step(states, label))
         return states
 
     def accepts(self, word: Iterable[str]) -> bool:
+        """One text will do for a word only if actions are letters, and it is made of those."""
+        if isinstance(word, str):
+            letters = all(len(action) == 1 for action in self.alphabet)
+            if not (letters and self.numbers.keys() >= set(word)) and len(word) > 1:
+                several(word, "a word")
         return len(self.after(word)) > 0
 
     def enabled(self, states: Array) -> list[str]:
@@ -107,6 +129,17 @@ class Automaton(Displayed):
         else:
             graph = Graph.of(self.states, self.graph.sources(), table[labels], targets)
         return replace(self, alphabet=tuple(alphabet), graph=graph, claim=None)
+
+    def respelt(self, spellings: Mapping[str, str]) -> "Automaton":
+        """The same automaton, with other spellings of some of its actions."""
+        if not spellings:
+            return self
+        return replace(
+            self,
+            alphabet=tuple(spellings.get(a, a) for a in self.alphabet),
+            uncontrollable=frozenset(spellings.get(a, a) for a in self.uncontrollable),
+            unobservable=frozenset(spellings.get(a, a) for a in self.unobservable),
+        )
 
     def projected(self, alphabet: Sequence[str]) -> "Automaton":
         """The automaton over this alphabet, with its other actions made silent."""

@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, several
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.spelling import Spellings
 
 
 class Builder:
@@ -23,13 +24,15 @@ class Builder:
         self._initial: set[int] = set()
         self._props: dict[str, list[int]] = {}
         self._uncontrollable: set[str] = set()
-        for action in alphabet:
+        self._spelt = Spellings()
+        for action in several(alphabet, "an alphabet"):
             self.action(action)
 
     def action(self, action: str, *, uncontrollable: bool = False) -> Self:
         """Adds an action to the alphabet, whether or not any transition has it."""
         if not isinstance(action, str):
             raise InputError(f"an action must be text, not {action!r}")
+        action = self._spelt(action)
         self._actions.setdefault(action, len(self._actions))
         if uncontrollable:
             self._uncontrollable.add(action)
@@ -39,13 +42,13 @@ class Builder:
         number = self._number(state)
         if initial:
             self._initial.add(number)
-        for prop in props:
+        for prop in several(props, "`props`"):
             self._props.setdefault(prop, []).append(number)
         return self
 
     def transition(self, source: Hashable, action: str | None, target: Hashable) -> Self:
         """The action None is a silent step."""
-        label = TAU if action is None else self.action(action)._actions[action]
+        label = TAU if action is None else self.action(action)._actions[self._spelt(action)]
         self._edges += (self._number(source), label, self._number(target))
         return self
 
@@ -72,15 +75,20 @@ def from_columns(
     """From checked sources, labels and targets. A count of states never sizes an allocation.
 
     If most of the states are never mentioned they are left out, and the others are listed.
+    Two spellings of one action become one.
     """
     sources, labels, targets = columns
     budget.current().reserve(24 * len(sources))
+    spelt = list(map(Spellings(), alphabet))
+    numbers = {action: number for number, action in enumerate(dict.fromkeys(spelt))}
+    if len(numbers) < len(spelt):
+        labels = np.array([*(numbers[action] for action in spelt), TAU], np.int32)[labels]
     kept = None
     if states > 2 * len(sources) + len(initial) + 1024:
         kept = np.unique(np.concatenate([initial, sources, targets]))
         initial, sources, targets = (np.searchsorted(kept, c) for c in (initial, sources, targets))
     graph = Graph.of(states if kept is None else len(kept), sources, labels, targets, unique=False)
-    automaton = Automaton(tuple(alphabet), graph, np.unique(initial).astype(np.int32))
+    automaton = Automaton(tuple(numbers), graph, np.unique(initial).astype(np.int32))
     return automaton if kept is None else replace(automaton, names=tuple(map(str, kept))), kept
 
 

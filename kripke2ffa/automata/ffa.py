@@ -12,6 +12,7 @@ from kripke2ffa.automata.product import whole_product
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.notebook import Displayed
+from kripke2ffa.base.spelling import respellings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,8 +109,12 @@ def parallel(first: FFA, second: FFA) -> FFA:
 
 
 def _aligned(first: FFA, second: FFA, *, loops: bool) -> tuple[FFA, FFA]:
+    """Both over one alphabet. An action that a side does not know is a flank, or else `loops`."""
+    _, spellings = respellings([first.alphabet, second.alphabet])
+    second = replace(second, automaton=second.automaton.respelt(spellings))
     alphabet = merged([first.alphabet, second.alphabet])
-    return first.over(alphabet, alphabet * loops), second.over(alphabet, alphabet * loops)
+    ignored = alphabet if loops else ()
+    return first.over(alphabet, ignored), second.over(alphabet, ignored)
 
 
 def _start(ffa: FFA) -> Array:

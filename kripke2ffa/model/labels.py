@@ -3,40 +3,28 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from kripke2ffa.base.errors import InputError, Position
+from kripke2ffa.base.spelling import canonical, name_and_arguments, split_outside_brackets
 
-_CALL = re.compile(r"([^\s(),|]+)\s*(?:\((.*)\))?", re.DOTALL)
+_INDEXED = re.compile(r"([\w.:]+)\[([\w:-]+(?:\]\[[\w:-]+)*)\]")
 
 
 def label(name: str, arguments: Sequence[str]) -> str:
     return f"{name}({','.join(arguments)})" if arguments else name
 
 
-def split_outside_brackets(text: str, separator: str) -> list[str]:
-    pieces, start, depth, quoted = [], 0, 0, False
-    for found in re.finditer(r'[][(){}",|]', text):
-        mark = found[0]
-        quoted ^= mark == '"'
-        if not quoted:
-            depth += (mark in "([{") - (mark in ")]}")
-            if mark == separator and depth == 0:
-                pieces.append(text[start : found.start()].strip())
-                start = found.end()
-    return [*pieces, text[start:].strip()]
-
-
 def parse(text: str) -> tuple[str, tuple[str, ...]]:
-    """The name and arguments of `put(1, 2)`. A label of any other form is all name."""
-    call = _CALL.fullmatch(text)
-    if not call or len(split_outside_brackets(text, "|")) > 1:
-        return text, ()
-    return call[1], tuple(split_outside_brackets(call[2], ",")) if call[2] else ()
+    """The name and arguments of `put(1, 2)`, or of `put[1][2]`. Any other label is all name."""
+    if indexed := _INDEXED.fullmatch(text):
+        return indexed[1], tuple(indexed[2].split("]["))
+    return name_and_arguments(text)
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """Matches the labels that start with this name and these arguments, or `exact` text."""
+    """Matches the labels that start with this name and these arguments, or one `exact` label."""
 
     name: str
     arguments: tuple[str, ...] = ()
@@ -49,15 +37,22 @@ class Pattern:
             return cls(text[1:-1], exact=True)
         return cls(*parse(text))
 
+    @cached_property
+    def _start(self) -> tuple[str, tuple[str, ...]]:
+        return parse(canonical(str(self)))
+
     def rest(self, text: str) -> tuple[str, ...] | None:
         """The arguments of a label that follow the pattern's, or None if it does not match."""
-        if self.exact or not text.startswith(self.name):
-            return () if text == self.name else None
+        text = canonical(text)
+        if self.exact:
+            return () if text == canonical(self.name) else None
+        wanted, given = self._start
+        if not text.startswith(wanted):
+            return None
         name, arguments = parse(text)
-        given = len(self.arguments)
-        return (
-            arguments[given:] if (name, arguments[:given]) == (self.name, self.arguments) else None
-        )
+        if name == wanted and arguments[: len(given)] == given:
+            return arguments[len(given) :]
+        return None
 
     def matches(self, text: str) -> bool:
         return self.rest(text) is not None
@@ -75,14 +70,13 @@ def add_renaming(
 ) -> dict[str, tuple[str, ...]]:
     """Renames what `old` matches. Gives the arguments of each such action's new label."""
     arguments = {}
-    for action in [old.name] if old.exact else alphabet:
+    for action in alphabet or [old.name]:
         if (rest := old.rest(action)) is not None:
             arguments[action] = new.arguments + rest
             image = label(new.name, arguments[action])
-            if mapping.setdefault(action, image) != image:
-                raise InputError(
-                    f"`{action}` is renamed to both `{mapping[action]}` and `{image}`", at
-                )
+            earlier = mapping.setdefault(action, image)
+            if earlier is None or canonical(earlier) != canonical(image):
+                raise InputError(f"`{action}` is renamed to both `{earlier}` and `{image}`", at)
     return arguments
 
 

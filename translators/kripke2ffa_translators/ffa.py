@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from kripke2ffa.automata.automaton import Automaton, FlankClaim
+from kripke2ffa.automata.automaton import Automaton, FlankClaim, merged
 from kripke2ffa.automata.builder import from_columns
 from kripke2ffa.automata.witnesses import as_claimed
 from kripke2ffa.base import caps
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.base.errors import InputError, Locator, Position, suggest
+from kripke2ffa.base.errors import InputError, Locator, Position, suggest, warn
+from kripke2ffa.base.spelling import Spellings, canonical
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.files import Input, Options, checked_text
 from kripke2ffa_translators.rows import printed
@@ -53,13 +54,16 @@ class _Document:
         self.size = data["states"]
         self.expect(type(self.size) is int and self.size >= 0, "states", "must be a count")
         caps.STORED_STATES.check(self.size, self.at("states"))
-        self.numbers = {action: n for n, action in enumerate(self.texts("alphabet"))}
-        self.expect(len(self.numbers) == len(data["alphabet"]), "alphabet", "repeats an action")
+        listed = self.texts("alphabet")
+        self.expect(len(set(listed)) == len(listed), "alphabet", "repeats an action")
+        self.spelt = Spellings(listed)
+        self.alphabet = merged([map(self.spelt, listed)])
+        self.numbers = {canonical(action): n for n, action in enumerate(self.alphabet)}
 
     def automaton(self, trusted: bool) -> Automaton:
         initial = self.states("initial", self.data["initial"])
         columns = self.columns("transitions", 3)
-        automaton, kept = from_columns(list(self.numbers), self.size, initial, columns)
+        automaton, kept = from_columns(self.alphabet, self.size, initial, columns)
         kept = np.arange(self.size) if kept is None else kept
         names, props = self.texts("names"), self.data.get("props", {})
         self.expect(len(names) in (0, self.size), "names", "must name every state")
@@ -73,6 +77,11 @@ class _Document:
             known = np.isin(states, kept)
             states = np.searchsorted(kept, states[known])
             claim = FlankClaim(states, labels[known], key == "unflanked", trusted=trusted)
+        if claim and len(self.alphabet) < len(self.data["alphabet"]):
+            # The flanks were stated for two actions, and need not hold for the one that they are.
+            name = self.place.source.name
+            warn(f"{name} spells one action in two ways, so its flanks are dropped")
+            claim = None
         return replace(
             automaton,
             names=tuple(names[state] for state in kept) if names else automaton.names,
@@ -100,7 +109,7 @@ class _Document:
 
     def actions(self, key: str) -> frozenset[str]:
         self.labels(key, self.texts(key))
-        return frozenset(self.texts(key))
+        return frozenset(map(self.spelt, self.texts(key)))
 
     def states(self, key: str, items: Any) -> Array:
         self.expect(isinstance(items, list), key, "must hold a list of states")
@@ -112,9 +121,9 @@ class _Document:
 
     def labels(self, key: str, items: list[Any]) -> Array:
         for number, item in enumerate(items):
-            if type(item) is not str or item not in self.numbers:
+            if type(item) is not str or canonical(item) not in self.numbers:
                 self.expect(False, key, f"has {item!r:.40} in entry {number}, not in the alphabet")
-        return np.array([self.numbers[item] for item in items], np.int32)
+        return np.array([self.numbers[canonical(item)] for item in items], np.int32)
 
     def columns(self, key: str, width: int) -> list[Array]:
         rows = self.data[key]

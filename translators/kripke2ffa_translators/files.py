@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, NoReturn, cast
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget, caps
@@ -30,17 +30,27 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Options:
-    """`silent` names the label of silent steps, in formats that have no mark for them."""
+    """`silent` names the label of silent steps, in formats that have no mark for them.
+
+    `unsaved` has an editor's texts by absolute path. They are read in place of those files.
+    """
 
     constants: Mapping[str, Constant] = field(default_factory=dict)
     silent: str | None = None
     encoding: str | None = None
     trust_flanks: bool = False
+    unsaved: Mapping[str, str] = field(default_factory=dict)
+
+
+def _alone(path: str, at: Position) -> NoReturn:
+    raise InputError(f"this file cannot refer to another, such as {path}", at)
 
 
 @dataclass
 class Input:
-    """A file being read. `load` reads another that it refers to.
+    """A file being read. `load` reads a model that it refers to, and `include` just a text.
+
+    Both take a path that is relative to the file of the given position.
 
     Text comes out as UTF-8 with line feeds, whatever went in. Bytes that are not valid UTF-8 pass
     through, to be ignored in a comment and refused anywhere else.
@@ -49,7 +59,8 @@ class Input:
     name: str
     stream: BinaryIO
     options: Options
-    load: Callable[[str, Position], Model]
+    load: Callable[[str, Position], Model] = _alone
+    include: Callable[[str, Position], Source] = _alone
 
     def __post_init__(self) -> None:
         self._blocks = self._decoded(self._unzipped())
@@ -150,7 +161,10 @@ def checked_text(text: str, position: Position) -> str:
 
 
 @contextmanager
-def opened(path: str) -> Iterator[BinaryIO]:
+def opened(path: str, unsaved: Mapping[str, str] | None = None) -> Iterator[BinaryIO]:
+    if unsaved and (text := unsaved.get(os.path.abspath(path))) is not None:
+        yield io.BytesIO(codecs.BOM_UTF8 + text.encode(errors="replace"))
+        return
     with ExitStack() as stack:
         try:
             stream = (

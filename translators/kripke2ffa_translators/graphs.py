@@ -5,7 +5,7 @@ from typing import Any
 
 import networkx as nx
 
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, several
 from kripke2ffa.automata.builder import Builder
 from kripke2ffa.base.errors import InputError
 
@@ -30,7 +30,7 @@ def from_graph(
     if not graph.is_directed():
         raise InputError("an undirected graph has no transitions", hint="use `graph.to_directed()`")
     builder = Builder(graph.graph.get("alphabet", ()))
-    for action in graph.graph.get("uncontrollable", ()):
+    for action in several(graph.graph.get("uncontrollable", ()), "`uncontrollable`"):
         builder.action(action, uncontrollable=True)
     if initial is None and len(graph) and not nx.get_node_attributes(graph, "initial"):
         hint = "pass `initial=[...]`, or set a node's `initial` attribute"

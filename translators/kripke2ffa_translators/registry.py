@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import InputError, Position
+from kripke2ffa.base.errors import InputError, Position, Source
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.program import Program
 from kripke2ffa_translators import files
@@ -111,17 +111,32 @@ class Loader:
             error.position = error.position or at
             raise
 
+    def include(self, path: str, at: Position) -> Source:
+        """The text of a file that is part of the one being read."""
+        path = os.path.join(os.path.dirname(at.file) or os.curdir, path).removeprefix("./")
+        if path == files.STANDARD_INPUT:
+            path = os.path.join(os.curdir, path)
+        try:
+            caps.LOADS.check(len(self.paths) + 1)
+            with files.opened(path, self.options.unsaved) as stream:
+                self.paths.append(path)
+                return Input(path, stream, self.options).source()
+        except InputError as error:
+            error.position = error.position or at
+            raise
+
     def _read(self, path: str) -> Model:
         caps.LOAD_DEPTH.check(len(self._open))
         caps.LOADS.check(len(self.paths) + 1)
-        with files.opened(path) as stream:
-            if any(os.path.samefile(path, other) for other in self._open if other != "-"):
+        with files.opened(path, self.options.unsaved) as stream:
+            if os.path.realpath(path) in map(os.path.realpath, self._open):
                 raise InputError(f"`load` cycle: {' -> '.join([*self._open, path])}")
             self.paths.append(path)
             self._open.append(path)
             try:
                 name = "<stdin>" if path == files.STANDARD_INPUT else path
-                return _parse(Input(name, stream, self.options, self.load), by_extension(path))
+                file = Input(name, stream, self.options, self.load, self.include)
+                return _parse(file, by_extension(path))
             finally:
                 self._open.pop()
 

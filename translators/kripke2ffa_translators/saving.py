@@ -3,7 +3,6 @@
 import gzip
 import os
 import stat
-import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,8 +19,11 @@ def write_whole(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> 
         target = Path(os.path.realpath(path))
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is not a regular file")
-        handle, temporary = tempfile.mkstemp(prefix=".kripke2ffa-", dir=target.parent)
-        with open(handle, "wb") as raw:
+        beside = target.with_name(f".kripke2ffa-{os.urandom(8).hex()}")
+        with open(beside, "xb") as raw:
+            temporary = beside
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
             zipped = str(path).lower().endswith(".gz")
             with gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else ExitStack() as packer:
                 for piece in pieces:
@@ -29,16 +31,10 @@ def write_whole(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> 
                     data = piece.encode(errors="replace") if isinstance(piece, str) else piece
                     (packer if isinstance(packer, gzip.GzipFile) else raw).write(data)
             raw.flush()
-            os.fsync(handle)
-        os.chmod(temporary, stat.S_IMODE(target.stat().st_mode) if target.exists() else _new_mode())
+            os.fsync(raw.fileno())
         os.replace(temporary, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {reason(error)}") from None
     finally:
         if temporary:
-            Path(temporary).unlink(missing_ok=True)
-
-
-def _new_mode() -> int:
-    os.umask(mask := os.umask(0o077))
-    return 0o666 & ~mask
+            temporary.unlink(missing_ok=True)
