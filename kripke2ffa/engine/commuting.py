@@ -50,7 +50,7 @@ def commuting(program: Program, observer: Observer | None) -> Commuting:
         written[group] |= observed.get(id(rule.events), False)
         for cell in _cells(rule):
             used[group] |= _bits(program, cell)
-        for target, _ in (u for part in rule.parts for command in part for u in command.updates):
+        for target, _ in (u for part in rule.parts for command in part for u in command.writes()):
             written[group] |= _bits(program, target)
     needed = np.ones((groups, groups), np.uint8)
     for g in range(groups):
@@ -67,7 +67,7 @@ def _bits(program: Program, cell: Cell) -> int:
 
 def _cells(rule: Rule) -> Iterator[Cell]:
     commands = [command for part in rule.parts for command in part]
-    expressions = [rule.choice, *(e for c in commands for e in (*c.expressions(), *(c.loop or ())))]
+    expressions = [rule.choice, *(e for c in commands for e in c.expressions())]
     return (node for e in expressions for node in ex.walk(e) if isinstance(node, Cell))
 
 

@@ -15,8 +15,8 @@ from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lo
 from kripke2ffa.model.operators import COMPARISONS, DIVISIONS
 from kripke2ffa.model.variables import INT64
 
-FULL, ERROR, GOAL = -1, -2, -3
-"""What a compiled function returns in place of a count."""
+FULL, ERROR, GOAL, ENDED = -1, -2, -3, -9
+"""What a compiled function returns in place of a count. `ENDED` is no step, yet no deadlock."""
 
 DECLARATIONS = "\n".join(
     [
@@ -26,6 +26,7 @@ DECLARATIONS = "\n".join(
         ),
         *(f"declare double @llvm.{op}.f64(double)" for op in ("floor", "ceil", "log")),
         *(f"declare double @llvm.{op}.f64(double, double)" for op in ("pow", "minimum", "maximum")),
+        "declare i64 @llvm.ctpop.i64(i64)",
         "declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)\n",
     ]
 )
@@ -48,7 +49,7 @@ class Emitter:
         self.layout, self.tables = layout, tables
         self.row = "%state"
         self.lines: list[str] = []
-        self._slots: list[str] = []
+        self._slots: dict[str, int] = {}
         self._counters: dict[Counter, str] = {}
         self._names = 0
         self._block = "entry"
@@ -58,7 +59,7 @@ class Emitter:
             [
                 f"define {linkage} i64 @{name}(ptr noalias readonly %state, ptr noalias %out,"
                 " i64 %room, ptr noalias %fired) nounwind noinline {\nentry:",
-                *(f"{slot} = alloca i64" for slot in self._slots),
+                *(f"{slot} = alloca i64, i64 {words}" for slot, words in self._slots.items()),
                 *self.lines,
                 f"error:\nret i64 {ERROR}\nfull:\nret i64 {FULL}\n}}\n",
             ]
@@ -73,9 +74,9 @@ class Emitter:
         self.lines.append(f"{result} = {instruction}")
         return result
 
-    def slot(self) -> str:
-        self._slots.append("%" + self.name())
-        return self._slots[-1]
+    def slot(self, words: int = 1) -> str:
+        self._slots[slot := "%" + self.name()] = words
+        return slot
 
     def counter(self, node: Counter) -> str:
         if node not in self._counters:
@@ -243,8 +244,12 @@ class Emitter:
         if node.name in ("min", "max"):
             first = self.let(f"icmp {'slt' if node.name == 'min' else 'sgt'} i64 {a}, {b}")
             return self.let(f"select i1 {first}, i64 {a}, i64 {b}")
+        if node.name == "ones":
+            return self.let(f"call i64 @llvm.ctpop.i64(i64 {self.let(f'and i64 {a}, {b}')})")
         if node.name == "<<":
             result = self.let(f"shl i64 {a}, {b}")
+            if not node.checked:
+                return result
             back = self.let(f"ashr i64 {result}, {b}")
             self.leave_if(self.let(f"icmp ne i64 {back}, {a}"), "error")
             return result

@@ -1,28 +1,16 @@
 """Guarded commands."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from kripke2ffa.base import caps
 from kripke2ffa.base.errors import Position
+from kripke2ffa.model import effects
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Cell, Counter, Expr
-from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa.model.effects import Effect, Update, assign, distinct_targets
+from kripke2ffa.model.expressions import Counter, Expr
 
-
-class Update(NamedTuple):
-    """Make one with `assign`, which checks the range."""
-
-    target: Cell
-    value: Expr
-
-
-def assign(target: Cell, value: Expr, position: Position | None) -> Update:
-    name, domain = target.variable.name, target.variable.domain
-    cause = f"value {{}} is out of range for `{name}`, which holds {domain} (overflow)"
-    return Update(target, ex.within(value, domain, cause, position))
+__all__ = ["Command", "Loop", "Update", "assign", "distinct_targets"]
 
 
 class Loop(NamedTuple):
@@ -46,7 +34,7 @@ class Command:
 
     labels: tuple[str | None, ...]
     guard: Expr
-    updates: tuple[Update, ...]
+    updates: tuple[Effect, ...]
     positions: tuple[Position, ...] = ()
     choice: Expr = ex.FALSE
     checks: tuple[Expr, ...] = ()
@@ -54,30 +42,30 @@ class Command:
     processes: tuple[str, ...] = ()
     loop: Loop | None = None
 
-    def expressions(self) -> Iterator[Expr]:
+    def writes(self) -> Iterator[Update]:
+        """Every update that it may make."""
+        return effects.writes(self.updates)
+
+    def reads(self) -> Iterator[Expr]:
+        """Every expression that it may evaluate."""
         yield from (self.guard, self.choice, *self.checks)
-        for update in self.updates:
-            yield from update
+        if self.loop:
+            yield from (self.loop.start, self.loop.stop)
+        yield from effects.reads(self.updates)
+
+    def expressions(self) -> Iterator[Expr]:
+        """What it reads, and the cells that it writes."""
+        yield from self.reads()
+        yield from (update.target for update in self.writes())
+
+    def only_if(self, condition: Expr) -> "Command":
+        return replace(self, guard=ex.all_of([condition, self.guard]))
+
+    @property
+    def never(self) -> bool:
+        """Whether it is sure to give neither a step nor an error."""
+        return self.guard.high == 0 and not self.guard.fallible
 
     @property
     def size(self) -> int:
         return sum(expression.size for expression in self.expressions())
-
-
-def distinct_targets(updates: Sequence[Update], position: Position | None) -> tuple[Expr, ...]:
-    """The checks that no two of these simultaneous updates write one cell."""
-    indices: defaultdict[Variable, list[Expr]] = defaultdict(list)
-    for update in updates:
-        indices[update.target.variable].append(update.target.args[0])
-    checks, size = [], 0
-    for variable, written in indices.items():
-        cause = f"two writes to one place of `{variable.name}` in one step"
-        written.sort(key=lambda index: index.low)
-        for number, first in enumerate(written):
-            for later in range(number + 1, len(written)):
-                if written[later].low > first.high:
-                    break
-                apart = ex.apply("!=", first, written[later])
-                checks.append(ex.within(apart, Domain(1, 1), cause, position))
-                caps.UNROLLING.check(size := size + checks[-1].size, position)
-    return tuple(checks)

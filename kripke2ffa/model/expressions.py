@@ -4,7 +4,7 @@ Build them with the functions here, which fold constants and leave out the check
 make needless. Compiled code relies on those bounds. Booleans are the integers 0 and 1.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -114,6 +114,11 @@ def within(value: Expr, allowed: Domain, cause: str, position: Position | None) 
     return Checked(allowed=allowed, cause=cause, position=position, low=low, high=high, **fields)
 
 
+def fault(condition: Expr, cause: str, position: Position | None) -> Expr:
+    """Zero, or a model error where the condition is true. Add it to what depends on it."""
+    return within(condition, Domain(0, 0), cause, position)
+
+
 def cell(
     variable: Variable, indices: Sequence[Expr] = (), position: Position | None = None
 ) -> Cell:
@@ -123,6 +128,11 @@ def cell(
         cause = f"index {{}} is out of range for `{variable.name}`, whose indices are {dimension}"
         offset = apply("-", within(index, dimension, cause, position), const(dimension.low))
         number = apply("+", apply("*", number, const(dimension.size)), offset)
+    return cell_at(variable, number, position)
+
+
+def cell_at(variable: Variable, number: Expr, position: Position | None = None) -> Cell:
+    """The bounds of `number` must keep it among the variable's cells."""
     domain = variable.domain
     return Cell(variable=variable, low=domain.low, high=domain.high, **_over([number], position))
 
@@ -130,7 +140,12 @@ def cell(
 def lookup(table: Array, index: Expr) -> Expr:
     if not 0 <= index.low <= index.high < len(table) or not table.flags.c_contiguous:
         raise ValueError("a lookup must stay inside a contiguous table")
+    if isinstance(index, Const):
+        return const(int(table[index.low]))
     return Lookup(table=table, low=int(table.min()), high=int(table.max()), **_over([index], None))
+
+
+_NEUTRAL = {"+": 0, "-": 0, "|": 0, "^": 0, "<<": 0, ">>": 0, "*": 1, "floordiv": 1}
 
 
 def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
@@ -153,9 +168,9 @@ def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
         return Op(name=name, real=True, position=position, **_over(args, position))
     if on_reals:
         low, high = (0, 1) if name in COMPARISONS else (INT64.low - 1, INT64.high)
-    elif name in ("+", "-") and isinstance(args[1], Const) and args[1].value == 0:
+    elif isinstance(args[1], Const) and args[1].value == _NEUTRAL.get(name):
         return args[0]
-    elif name == "+" and isinstance(args[0], Const) and args[0].value == 0:
+    elif name in ("+", "|") and isinstance(args[0], Const) and args[0].value == 0:
         return args[1]
     else:
         low, high = bounds(name, *args)
@@ -169,7 +184,12 @@ def apply(name: str, *args: Expr, position: Position | None = None) -> Expr:
     return Op(name=name, checked=checked, position=position, low=low, high=high, **fields)
 
 
+_OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+
+
 def negation(condition: Expr) -> Expr:
+    if isinstance(condition, Op) and condition.name in _OPPOSITES and not condition.args[0].real:
+        return apply(_OPPOSITES[condition.name], *condition.args)
     return apply("==", condition, FALSE)
 
 
@@ -232,3 +252,39 @@ def walk(expression: Expr) -> Iterator[Expr]:
     while pending:
         yield (node := pending.pop())
         pending += node.args
+
+
+def variables(expressions: Iterable[Expr]) -> set[Variable]:
+    """Those that any of the expressions may read."""
+    nodes = (node for expression in expressions for node in walk(expression))
+    return {node.variable for node in nodes if isinstance(node, Cell)}
+
+
+def rewritten(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """Replaces cells and counters, indices first. A replacement must lie within the same bounds."""
+    done: dict[Expr, Expr] = {}
+
+    def visit(node: Expr) -> Expr:
+        if node not in done:
+            args = tuple(map(visit, node.args))
+            done[node] = node if args == node.args else _with_args(node, args)
+            if isinstance(node, Cell | Counter):
+                done[node] = change(done[node])
+        return done[node]
+
+    return visit(expression)
+
+
+def _with_args(node: Expr, args: tuple[Expr, ...]) -> Expr:
+    if isinstance(node, Cell):
+        return cell_at(node.variable, args[0])
+    if isinstance(node, Lookup):
+        return lookup(node.table, args[0])
+    if isinstance(node, Checked):
+        return within(args[0], node.allowed, node.cause, node.position)
+    assert isinstance(node, Op)
+    if node.name == "if":
+        return choose(args[0], args[1], args[2])
+    if node.name in ("and", "or"):
+        return _junction(node.name, args, deciding=int(node.name == "or"))
+    return apply(node.name, *args, position=node.position)

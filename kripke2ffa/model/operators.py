@@ -53,6 +53,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "^": operator.xor,
     "<<": operator.lshift,
     ">>": operator.rshift,
+    "ones": lambda a, b: (a & b & 2**64 - 1).bit_count(),
     "min": _extreme(min),
     "max": _extreme(max),
     "==": operator.eq,
@@ -68,7 +69,10 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "floor": math.floor,
     "ceil": math.ceil,
 }
-"""`/`, `pow` and `ln` work on IEEE doubles; `floor` and `ceil` turn those back into integers."""
+"""`/`, `pow` and `ln` work on IEEE doubles; `floor` and `ceil` turn those back into integers.
+
+`ones` counts the bits that are set in both of its arguments.
+"""
 
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -99,6 +103,10 @@ def bounds(name: str, a: Bounded, b: Bounded) -> tuple[int, int]:
     if name in DIVISIONS and b.low <= 0 <= b.high:
         most = max(abs(a.low), abs(a.high))
         return -most if min(a.low, b.low) < 0 else 0, most
+    if name == "ones":
+        return 0, 64 if min(a.low, b.low) < 0 else min(a.high, b.high).bit_length()
+    if name == "&" and max(a.low, b.low) >= 0:
+        return 0, min(side.high for side in (a, b) if side.low >= 0)
     if name in ("&", "|", "^"):
         span = 1 << max(max(end, ~end) for end in (a.low, a.high, b.low, b.high)).bit_length()
         return -span if min(a.low, b.low) < 0 else 0, span - 1
