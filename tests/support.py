@@ -14,6 +14,7 @@ from kripke2ffa.model.program import flatten
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = ROOT / "models"
 SAMPLES = ROOT / "tests" / "samples"
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "kripke2ffa"]
 SHARED = ROOT.parent / "shared"
 

@@ -1,8 +1,8 @@
 """A program's successor function, in LLVM's language.
 
 `main(state, out, room, fired)` writes at most `room` rows to `out` and returns how many, or else
-`FULL`, `ERROR` or `GOAL`. A row is a packed successor and one more word: its rule's number times
-2^32, plus its event's. A step sets `fired[event]`, and `fired[events + i]` for the command at
+`FULL`, `ERROR`, `GOAL` or `ENDED`. A row is a packed successor and one more word: its rule's number
+times 2^32, plus its event's. A step sets `fired[event]`, and `fired[events + i]` for the command at
 `positions[i]`. The code does not say what an error is: the interpreter does, from the same state.
 """
 
@@ -14,11 +14,12 @@ import numpy as np
 
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import Position
-from kripke2ffa.engine.emitter import DECLARATIONS, GOAL, Emitter
+from kripke2ffa.engine.effects import Effects
+from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, GOAL, Emitter
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
-from kripke2ffa.model.expressions import Cell, Const, Expr, Op
+from kripke2ffa.model.expressions import Cell, Const, Counter, Expr, Op
 from kripke2ffa.model.program import NO_EVENT, Rule
 from kripke2ffa.model.variables import Variable
 
@@ -67,6 +68,11 @@ def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
         main.switch(more, {-1: "full", -2: "error"}, onward := main.name())
         main.start(onward)
         count = main.let(f"add i64 {count}, {more}")
+    if layout.program.ended.high:
+        main.leave_if(main.let(f"icmp ne i64 {count}, 0"), counted := main.name())
+        main.require(layout.program.ended, counted)
+        main.lines.append(f"ret i64 {ENDED}")
+        main.start(counted)
     main.lines.append(f"ret i64 {count}\ngoal:\nret i64 {GOAL}")
     return Module("".join([DECLARATIONS, *functions, main.function("main")]), tables, [*positions])
 
@@ -94,6 +100,14 @@ def _plain(part: tuple[Command, ...]) -> bool:
     return len(part) == 1 and part[0].loop is None
 
 
+def _split_at_counter(guard: Expr) -> tuple[Expr, Expr]:
+    """The start of a guard that can be tested once for a whole loop, and the rest."""
+    parts, cut = ex.operands("and", guard), 0
+    while cut < len(parts) and not any(isinstance(n, Counter) for n in ex.walk(parts[cut])):
+        cut += 1
+    return ex.all_of(parts[:cut]), ex.all_of(parts[cut:])
+
+
 def _by_location(
     pending: Sequence[_Pending],
 ) -> list[tuple[Cell | None, dict[int, list[_Pending]]]]:
@@ -116,7 +130,7 @@ class _Rules:
     def __init__(self, layout: Layout, tables: list[Array], positions: dict[Position, int]) -> None:
         self.code = Emitter(layout, tables)
         self.words, self.positions = layout.words, positions
-        self.count = self.code.slot()
+        self.count, self._effects = self.code.slot(), Effects(self.code)
 
     def function(self, name: str, rules: Sequence[_Pending]) -> str:
         self.code.store(0, self.count)
@@ -168,7 +182,10 @@ class _Rules:
         code.store(-1, chosen)
         for number, command in enumerate(part):
             resumes[number] = following = code.name()
+            guard = command.guard
             if command.loop:
+                before, guard = _split_at_counter(guard)
+                code.require(before, following)
                 resumes[number], counter = code.name(), code.counter(command.loop.counter)
                 code.store(code.let(f"sub i64 {code.value(command.loop.start)}, 1"), counter)
                 code.jump(resumes[number])
@@ -176,7 +193,7 @@ class _Rules:
                 code.store(value := code.let(f"add i64 {code.load(counter)}, 1"), counter)
                 stop = code.value(command.loop.stop)
                 code.leave_if(code.let(f"icmp sge i64 {value}, {stop}"), following)
-            code.require(command.guard, resumes[number])
+            code.require(guard, resumes[number])
             code.store(number, chosen)
             code.jump(found)
             code.start(following)
@@ -213,8 +230,7 @@ class _Rules:
     def _fire(self, command: Command, row: str) -> None:
         code = self.code
         code.row = row if command.sequential else "%state"
-        for target, value in command.updates:
-            code.write(target, value, row)
+        self._effects.emit(command.updates, row)
         code.row = "%state"
         for check in command.checks:
             code.value(check)

@@ -5,11 +5,15 @@ process's locations, since a loop counter is often tested in one step and raised
 Compiled code checks every store against the result, so a fault here cannot change a verdict.
 """
 
+import itertools
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from functools import reduce
 
 from kripke2ffa.base import budget
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
+from kripke2ffa.model.effects import Effect, Together, Update, When, While, writes
 from kripke2ffa.model.expressions import Cell, Checked, Const, Expr, Op
 from kripke2ffa.model.operators import bounds
 from kripke2ffa.model.program import Program
@@ -20,6 +24,7 @@ _Key = tuple[Variable, int | None]
 """A variable at one location of its process, or at any."""
 
 _EXACT_ROUNDS = 8
+_MOST_WAYS = 8
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -56,11 +61,13 @@ def _locations(
     pinned: dict[Variable, set[Variable]] = {}
     computed = set()
     for command, own in pins.items():
-        for target, value in command.updates:
+        for target, value in command.writes():
             pinned.setdefault(target.variable, set(own)).intersection_update(own)
             computed |= set() if isinstance(value, Const) else {target.variable}
     locations = {
-        v for v, own in pinned.items() if v in own and v not in computed and None not in v.initial
+        v
+        for v, own in pinned.items()
+        if v in own and v not in computed and None not in program.initial[v]
     }
     found = {location: location for location in locations}
     for component in program.components:
@@ -85,12 +92,13 @@ class _Analysis:
         self.readers: defaultdict[_Key, dict[Command, None]] = defaultdict(dict)
         self.pending = dict.fromkeys(self.pins)
         for variable in program.variables:
-            values = [value for value in variable.initial if value is not None]
-            values += [variable.domain.low, variable.domain.high] * (None in variable.initial)
+            values = [value for value in program.initial[variable] if value is not None]
+            if None in program.initial[variable]:
+                values += [variable.domain.low, variable.domain.high]
             self.known[variable, None] = min(values), max(values)
             if location := self.location.get(variable):
                 self.owned[location].append(variable)
-                self.known[variable, location.initial[0]] = self.known[variable, None]
+                self.known[variable, program.initial[location][0]] = self.known[variable, None]
 
     def read(self, command: Command, variable: Variable) -> Interval | None:
         """None if the command's location has not been reached."""
@@ -106,18 +114,48 @@ class _Analysis:
         state = _State(self, command)
         if not all(state.assume(part) for part in ex.operands("and", command.guard)):
             return
-        writes = []
-        for target, value in command.updates:
-            writes.append((target.variable, state.interval(value)))
-            if command.sequential:
-                state.write(*writes[-1])
-        for variable, interval in writes:
-            self._join((variable, None), interval)
-            if not command.sequential:
-                state.write(variable, interval)
-        for place in places:
-            for variable in self.owned[place]:
-                self._join((variable, state.whole(place)[0]), state.whole(variable))
+        for after in self._after(
+            command.updates, state, None if command.sequential else state.copy()
+        ):
+            for place in places:
+                low, high = after.whole(place)
+                for location, variable in itertools.product(
+                    range(low, high + 1), self.owned[place]
+                ):
+                    self._join((variable, location), after.whole(variable))
+
+    def _after(
+        self, effects: Iterable[Effect], state: "_State", frozen: "_State | None"
+    ) -> list["_State"]:
+        """What is known after each way through the effects. They read `frozen` if it is given."""
+        ways = [state]
+        for effect in effects:
+            ways = [after for way in ways for after in self._effect(effect, way, frozen)]
+            if len(ways) > _MOST_WAYS:
+                ways = [reduce(_State.hull, ways)]
+        return ways
+
+    def _effect(self, effect: Effect, state: "_State", frozen: "_State | None") -> list["_State"]:
+        match effect:
+            case Update(target, value):
+                interval = (frozen or state).interval(value)
+                self._join((target.variable, None), interval)
+                state.write(target.variable, interval)
+            case Together(body):
+                return self._after(body, state, state.copy())
+            case When(condition, then, otherwise):
+                ways = []
+                for test, branch in ((condition, then), (ex.negation(condition), otherwise)):
+                    seen = (frozen or state).copy()
+                    if all(seen.assume(part) for part in ex.operands("and", test)):
+                        start = state.copy() if frozen else seen
+                        ways += self._after(branch, start, seen if frozen else None)
+                return ways
+            case While(_, body):
+                for variable in (update.target.variable for update in writes(body)):
+                    self._join((variable, None), (variable.domain.low, variable.domain.high))
+                    state.write(variable, (variable.domain.low, variable.domain.high))
+        return [state]
 
     def _join(self, key: _Key, interval: Interval) -> None:
         old, domain = self.known.get(key), key[0].domain
@@ -139,6 +177,17 @@ class _State:
         self.analysis, self.command = analysis, command
         self.variables: dict[Variable, Interval] = {}
         self.cells: dict[tuple[Variable, int], Interval] = {}
+
+    def copy(self) -> "_State":
+        twin = _State(self.analysis, self.command)
+        twin.variables, twin.cells = dict(self.variables), dict(self.cells)
+        return twin
+
+    def hull(self, other: "_State") -> "_State":
+        both = _State(self.analysis, self.command)
+        for variable in self.variables | other.variables:
+            both.variables[variable] = _hull(self.whole(variable), other.whole(variable))
+        return both
 
     def whole(self, variable: Variable) -> Interval:
         found = self.variables.get(variable) or self.analysis.read(self.command, variable)

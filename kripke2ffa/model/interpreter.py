@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kripke2ffa.base import caps
 from kripke2ffa.model.commands import Command
+from kripke2ffa.model.effects import MOST_ROUNDS, Effect, Evaluate, Together, Update, When, While
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op
 from kripke2ffa.model.operators import Number, compute
 from kripke2ffa.model.program import NO_EVENT, Program, Rule, State
@@ -61,7 +62,7 @@ def initial_choices(program: Program) -> list[range]:
     """The values that each cell may start with, before the program's constraint."""
     choices = []
     for variable in program.variables:
-        for first in variable.initial:
+        for first in program.initial[variable]:
             choices.append(variable.domain.values if first is None else range(first, first + 1))
     return choices
 
@@ -98,13 +99,39 @@ def _enabled(
 
 
 def _update(program: Program, command: Command, counter: int, old: State, new: list[int]) -> None:
-    seen = new if command.sequential else old
-    for target, value in command.updates:
-        index = int(evaluate(program, target.args[0], seen, counter))
-        stored = int(evaluate(program, value, seen, counter))
-        new[program.first_cell[target.variable] + index] = stored
+    perform(program, command.updates, new if command.sequential else old, new, counter)
     for check in command.checks:
         evaluate(program, check, old, counter)
+
+
+def perform(
+    program: Program,
+    effects: Iterable[Effect],
+    seen: Sequence[int],
+    new: list[int],
+    counter: int = 0,
+) -> None:
+    """The effects read `seen` and write `new`, which may be the same list."""
+    for effect in effects:
+        match effect:
+            case Update(target, value):
+                index = int(evaluate(program, target.args[0], seen, counter))
+                stored = int(evaluate(program, value, seen, counter))
+                new[program.first_cell[target.variable] + index] = stored
+            case Evaluate(expression):
+                evaluate(program, expression, seen, counter)
+            case When(condition, then, otherwise):
+                taken = then if evaluate(program, condition, seen, counter) else otherwise
+                perform(program, taken, seen, new, counter)
+            case Together(body):
+                perform(program, body, tuple(seen), new, counter)
+            case While(condition, body, position):
+                rounds = 0
+                while evaluate(program, condition, seen, counter):
+                    if (rounds := rounds + 1) > MOST_ROUNDS:
+                        cause = f"this loop goes round over {MOST_ROUNDS:,} times in one step"
+                        raise ModelError(cause, position)
+                    perform(program, body, seen, new, counter)
 
 
 def describe(program: Program, move: Move) -> Step:

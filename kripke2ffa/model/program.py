@@ -1,5 +1,6 @@
 """A system flattened to rules: who moves together, and under which label."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +11,8 @@ from kripke2ffa.base import caps
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.naming import uniquely_named
+from kripke2ffa.model.processes import ended
 from kripke2ffa.model.systems import Component, Derived, Relabel, System, components
 from kripke2ffa.model.variables import Value, Variable
 
@@ -44,12 +47,17 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """What the interpreter and the compiler both run."""
+    """What the interpreter and the compiler both run.
+
+    Components, processes and variables have unique names. A state that has no step is a deadlock
+    unless it has `ended`.
+    """
 
     components: tuple[Component, ...]
     alphabet: tuple[str, ...]
     events: tuple[Event, ...]
     rules: tuple[Rule, ...]
+    ended: Expr = ex.FALSE
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
@@ -65,7 +73,19 @@ class Program:
 
     @cached_property
     def cells(self) -> list[tuple[str, Variable]]:
-        return [(name, v) for v in self.variables for name in v.cell_names()]
+        return [
+            (name, variable)
+            for part in self.components
+            for variable in part.variables
+            for name in variable.cell_names(part.renamed.get(variable.name, variable.name))
+        ]
+
+    @cached_property
+    def initial(self) -> dict[Variable, tuple[int | None, ...]]:
+        """The first value of each cell, or None for any."""
+        return {
+            v: part.initial.get(v, v.initial) for part in self.components for v in part.variables
+        }
 
     @cached_property
     def constraint(self) -> Expr:
@@ -92,15 +112,16 @@ class Program:
 
 
 def flatten(system: System) -> Program:
+    caps.COMPONENTS.check(sum(1 for _ in components(system)))
+    system = uniquely_named(system)
     parts = tuple(components(system))
-    caps.COMPONENTS.check(len(parts))
     caps.CELLS.check(sum(v.cells for part in parts for v in part.variables))
     events = _events(system)
-    rules = _rules(parts, events)
+    rules = rules_of(parts, events)
     commands = [command for rule in rules for part in rule.parts for command in part]
     caps.COMMANDS.check(len(commands))
     caps.UNROLLING.check(sum(command.size for command in commands))
-    return Program(parts, system.alphabet, tuple(events), tuple(rules))
+    return Program(parts, system.alphabet, tuple(events), tuple(rules), ended(system))
 
 
 def _events(system: System) -> list[Event]:
@@ -136,7 +157,7 @@ def _relabelled(event: Event, mapping: Mapping[str, str | None]) -> Event:
     return Event(action, event.name if action is None else action, event.parts)
 
 
-def _rules(parts: Iterable[Component], events: list[Event]) -> list[Rule]:
+def rules_of(parts: Iterable[Component], events: list[Event]) -> list[Rule]:
     alone: defaultdict[Component, dict[str | None, int]] = defaultdict(dict)
     joint: defaultdict[Component, dict[str | None, list[Command]]] = defaultdict(dict)
     for number, event in enumerate(events):
@@ -148,11 +169,26 @@ def _rules(parts: Iterable[Component], events: list[Event]) -> list[Rule]:
     rules = [rule for part in parts for rule in _own_rules(part, alone[part], joint[part])]
     for number, event in enumerate(events):
         if len(event.parts) > 1:
-            offers = [tuple(joint[component][label]) for component, label in event.parts]
-            if all(offers):
-                movers = tuple(component.name for component, _ in event.parts)
-                rules.append(Rule(tuple(sorted(offers, key=len)), (number,), ex.FALSE, movers))
+            offers = [_by_mover(part, joint[part][label]) for part, label in event.parts]
+            for choice in itertools.product(*(offer.items() for offer in offers)):
+                movers = tuple(name for names, _ in choice for name in names)
+                commands = sorted((tuple(own) for _, own in choice), key=len)
+                rules.append(Rule(tuple(commands), (number,), ex.FALSE, movers))
+                caps.COMMANDS.check(len(rules))
     return rules
+
+
+def _by_mover(part: Component, commands: list[Command]) -> dict[tuple[str, ...], list[Command]]:
+    """Each process gets joint rules of its own, so that a step is credited to those who took it."""
+    groups = defaultdict(list)
+    for command in commands:
+        groups[_movers(part, command)].append(command)
+    return groups
+
+
+def _movers(component: Component, command: Command) -> tuple[str, ...]:
+    names = tuple(component.renamed.get(name, name) for name in command.processes)
+    return names or (component.name,)
 
 
 def _own_rules(
@@ -162,7 +198,7 @@ def _own_rules(
     rules, count = [], 0
     tables: dict[int, tuple[int, ...]] = {}
     for command in component.commands:
-        if command.guard.high == 0 and not command.guard.fallible:
+        if command.never:
             continue
         if id(command.labels) not in tables:
             numbers = tuple(alone.get(label, NO_EVENT) for label in command.labels)
@@ -171,9 +207,9 @@ def _own_rules(
         # A bad guard or argument is an error whatever the partners offer, so that the order of
         # the operands of `||` cannot matter. This rule finds it even if it never makes a step.
         if command.guard.fallible or command.choice.fallible or max(table) > NO_EVENT:
-            movers = command.processes or (component.name,)
-            rules.append(Rule(((command,),), table, command.choice, movers))
-        for number, label in enumerate(command.labels if joint else ()):
+            rules.append(Rule(((command,),), table, command.choice, _movers(component, command)))
+        possible = range(command.choice.low, command.choice.high + 1) if joint else ()
+        for number, label in zip(possible, command.labels[command.choice.low :], strict=False):
             if label in joint:
                 chosen = ex.apply("==", command.choice, ex.const(number))
                 guard = ex.all_of([command.guard, chosen])

@@ -3,8 +3,8 @@
 No component occurs twice in one system: whoever builds it makes a fresh instance each time.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -15,6 +15,7 @@ from kripke2ffa.base.arrays import mask_of
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
+from kripke2ffa.model.flow import Flow
 from kripke2ffa.model.variables import Domain, Variable
 
 
@@ -24,6 +25,10 @@ class Component:
 
     An initial state must satisfy `constraint`. A `shared` component uses variables of others, so
     it cannot be explored alone. One made by `stored` keeps the `automaton` that it runs.
+
+    If it has processes that can finish, `ended` says when all have. Some commands may have been
+    lowered from `flows`, for readers of the `watched` variables; then `initial` overrides what
+    variables declare. `renamed` has the names that had to change to be unique in a system.
     """
 
     name: str
@@ -34,6 +39,11 @@ class Component:
     shared: bool = False
     uncontrollable: frozenset[str] = frozenset()
     automaton: Automaton | None = None
+    ended: Expr | None = None
+    flows: tuple[Flow, ...] = ()
+    watched: frozenset[Variable] = frozenset()
+    initial: Mapping[Variable, tuple[int | None, ...]] = field(default_factory=dict)
+    renamed: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def alphabet(self) -> tuple[str, ...]:
@@ -107,6 +117,28 @@ def components(system: System) -> Iterator[Component]:
     elif isinstance(system, Parallel):
         for part in system.parts:
             yield from components(part)
+
+
+def with_components(system: System, change: Callable[[Component], Component]) -> System:
+    """The system with each of its `components` changed, in their order."""
+    if isinstance(system, Component):
+        return change(system)
+    if isinstance(system, Relabel):
+        return replace(system, inner=with_components(system.inner, change))
+    if isinstance(system, Parallel):
+        return replace(system, parts=tuple(with_components(part, change) for part in system.parts))
+    return system
+
+
+def marking(system: System) -> Expr:
+    """True where all components are marked. One without a prop `marked` always is."""
+    marks = (
+        prop
+        for component in components(system)
+        for name, prop in component.props.items()
+        if name.removeprefix(f"{component.name}.") == "marked"
+    )
+    return ex.all_of(marks)
 
 
 def stored_automaton(system: System) -> Automaton | None:

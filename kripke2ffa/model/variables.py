@@ -75,6 +75,6 @@ class Variable:
     def cells(self) -> int:
         return math.prod(dimension.size for dimension in self.shape)
 
-    def cell_names(self) -> list[str]:
+    def cell_names(self, name: str) -> list[str]:
         indices = ([f"[{d.show(i)}]" for i in d.values] for d in self.shape)
-        return [self.name + "".join(index) for index in itertools.product(*indices)]
+        return [name + "".join(index) for index in itertools.product(*indices)]
