@@ -98,9 +98,10 @@ class _File:
 
     def _check(self, node: Node) -> Check:
         word, *name, claim, end = node.children
-        text = " ".join(self.place.source.text[word.end_pos : end.start_pos].split())
+        text = " ".join(self.place.source.text[(name or [word])[0].end_pos : end.start_pos].split())
+        text = text.removeprefix(":").lstrip()
         title = str(name[0]) if name else text
-        return Check(title, self._claim(claim), word == "check")
+        return Check(title, self._claim(claim), word == "check", text)
 
     def _claim(self, node: Node) -> Claim:
         scope, expressions = self.file.scope, self.file.expressions

@@ -1,15 +1,18 @@
 """A loaded file: its systems, and the claims that it makes about them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from kripke2ffa.base.errors import InputError, Locator, suggest
+from kripke2ffa.base.recursion import Deep
+from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
-from kripke2ffa.model.formulas import Formula
+from kripke2ffa.model.formulas import Formula, Never
 from kripke2ffa.model.systems import System
 
 Constant = bool | int | float
+Semantics = Literal["traces", "failures", "failures-divergences"]
 
 
 @dataclass(frozen=True)
@@ -17,11 +20,43 @@ class Comparison:
     relation: Literal["refines", "respects", "equals"]
     system: System
     other: System
+    semantics: Semantics = "traces"
 
 
 @dataclass(frozen=True)
 class DeadlockFree:
+    """A state without a step is accepted if the system has ended in it, or `unless` holds."""
+
     system: System
+    unless: Expr = ex.FALSE
+
+
+@dataclass(frozen=True)
+class ErrorFree:
+    """No reachable step is a model error. Here such an error is the verdict `fails`."""
+
+    system: System
+
+
+@dataclass(frozen=True)
+class DivergenceFree:
+    system: System
+
+
+@dataclass(frozen=True)
+class Nonblocking:
+    """A `marked` state stays reachable. None stands for the components' own `marking`."""
+
+    system: System
+    marked: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Controllable:
+    """Beside the plant, the system never refuses an uncontrollable action that the plant allows."""
+
+    system: System
+    plant: System
 
 
 @dataclass(frozen=True)
@@ -35,7 +70,7 @@ class Condition:
 class Temporal:
     logic: Literal["ltl", "ctl"]
     system: System
-    formula: Formula
+    formula: Formula | Never
     fair: bool = False
 
 
@@ -46,20 +81,34 @@ class Size:
     system: System
 
 
-Claim = Comparison | DeadlockFree | Condition | Temporal | Size
+Claim = (
+    Comparison
+    | DeadlockFree
+    | ErrorFree
+    | DivergenceFree
+    | Nonblocking
+    | Controllable
+    | Condition
+    | Temporal
+    | Size
+)
 
 
 @dataclass(frozen=True)
 class Check:
-    """`check` expects its claim to hold, and `refute` expects it to fail."""
+    """`check` expects its claim to hold, and `refute` expects it to fail.
+
+    `text` is the claim as it was written.
+    """
 
     name: str
     claim: Claim
     expected: bool = True
+    text: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Deep):
     """A file's main system. `model["Name"]` picks another of its systems.
 
     `main` is None where a file has several components and no system. `names` lists what `find`
@@ -88,8 +137,15 @@ class Model:
     def alphabet(self) -> tuple[str, ...]:
         return self.system.alphabet
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name.partition("(")[0].strip() in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
     def __getitem__(self, name: str) -> "Model":
-        if self.find is None or name.partition("(")[0].strip() not in self.names:
+        if self.find is None or name not in self:
+            name = str(name)
             hint = suggest(name, self.names) or f"it has: {', '.join(self.names) or 'none'}"
             raise InputError(f"{self.name} has no system or component `{name}`", hint=hint)
         return replace(self, name=f"{self.name}:{name}", main=self.find(name))
