@@ -13,7 +13,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building
-from kripke2ffa.checking.results import Outcome, Result
+from kripke2ffa.checking.results import Outcome, Result, common_constants
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import stored_automaton, unobservable
@@ -90,7 +90,8 @@ def write_report(
 ) -> None:
     """Writes one self-contained HTML page."""
     outcomes = [Outcome(title, results)] if isinstance(results, Result) else results
-    write_whole(path, [page.page(title, outcomes)])
+    common = common_constants([outcome.constants for outcome in outcomes])
+    write_whole(path, [page.page(title, outcomes, common)])
 
 
 def write_junit(outcomes: Sequence[Outcome], path: PathLike, title: str = "kripke2ffa") -> None:

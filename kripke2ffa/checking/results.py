@@ -105,6 +105,12 @@ def overall(outcomes: Sequence[Outcome]) -> Verdict:
     return "holds" if not verdicts else "unknown" if verdicts == {"unknown"} else "fails"
 
 
+def common_constants(choices: Sequence[Mapping[str, Constant]]) -> dict[str, Constant]:
+    """Those that have the same value in all the choices."""
+    first = choices[0] if choices else {}
+    return {name: it for name, it in first.items() if all(c.get(name) == it for c in choices)}
+
+
 @dataclass(frozen=True)
 class Point:
     """The outcomes for one combination of constants, or the error that it gave."""

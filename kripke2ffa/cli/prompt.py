@@ -13,29 +13,22 @@ from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run
 from kripke2ffa.report import text
 from kripke2ffa.report.terminal import Printer
+from kripke2ffa.report.values import Names
 
 _HELP = "Enter a number or an action; u to undo, r for a random step, s for the state, q to quit."
 _MOST_CHOICES = 100
+_TO_COME = {"step": "choice", "moved": "moves", "changed": "changes", "printed": "prints"}
 
 
 def steer(program: Program, out: Printer) -> Result:
     out.line(_HELP)
     simulation = Simulation(program, _start(program, out))
-    out.line(f"start: {text.assignments(simulation.run.initial)}")
+    out.state("start: ", simulation.run.initial)
     while True:
         moves = simulation.moves()
         steps = [interpreter.describe(program, move) for move in moves[:_MOST_CHOICES]]
         now = program.values(simulation.states[-1])
-        rows = [
-            [str(n), *text.step_rows(Run(now, (step,)))[0][1:4]] for n, step in enumerate(steps, 1)
-        ]
-        if rows:
-            out.table(["choice", "action", "moves", "changes"], rows)
-        out.line(
-            f"  and {len(moves) - len(rows):,} more" * (len(moves) > len(rows))
-            if moves
-            else "  deadlock"
-        )
+        _offer([Run(now, (step,)) for step in steps], len(moves), out)
         answer = _ask(f"step {len(simulation.steps) + 1}> ", out)
         named = [move for move in moves if program.events[move.event].name == answer]
         if answer in ("q", "quit"):
@@ -43,7 +36,7 @@ def steer(program: Program, out: Printer) -> Result:
         if answer in ("u", "undo"):
             simulation.undo() if simulation.steps else out.line("There is nothing to undo.")
         elif answer in ("s", "state"):
-            out.line(text.assignments(now, len(now)))
+            out.state("", now, whole=True)
         elif (number := _number(answer, moves)) is not None:
             simulation.take(moves[number])
         elif named or (moves and answer in ("r", "random")):
@@ -52,13 +45,25 @@ def steer(program: Program, out: Printer) -> Result:
             out.line(_HELP)
 
 
+def _offer(choices: Sequence[Run], total: int, out: Printer) -> None:
+    """Each choice is a run of one step."""
+    if not choices:
+        out.line("  deadlock")
+        return
+    rows = [text.step_rows(run)[0]._replace(step=str(n)) for n, run in enumerate(choices, 1)]
+    header, *cells = text.table(rows)
+    out.table([_TO_COME.get(name, name) for name in header], cells)
+    out.line(f"  and {total - len(rows):,} more" if total > len(rows) else "")
+
+
 def _start(program: Program, out: Printer) -> State:
     states = list(itertools.islice(interpreter.initial_states(program), _MOST_CHOICES))
     if not states:
         raise InputError("the model has no initial state")
     if len(states) == 1:
         return states[0]
-    rows = ([str(n), text.assignments(program.values(state))] for n, state in enumerate(states, 1))
+    names = Names(program.values(states[0]))
+    rows = ([str(n), "; ".join(names.state(program.values(s)))] for n, s in enumerate(states, 1))
     out.table(["choice", "initial state"], rows)
     return states[_number(_ask("start (default 1)> ", out), states) or 0]
 

@@ -14,13 +14,13 @@ from typing import Any
 from kripke2ffa.api.loading import load_all
 from kripke2ffa.base.budget import COMPILING, Limits
 from kripke2ffa.base.errors import InputError
-from kripke2ffa.checking.results import Outcome, Point, Result, overall
+from kripke2ffa.checking.results import Outcome, Point, Result, common_constants, overall
 from kripke2ffa.cli.exits import EXIT_CODES
 from kripke2ffa.model.document import Constant, Model
 from kripke2ffa.model.labels import split_outside_brackets
-from kripke2ffa.model.runs import ModelError
 from kripke2ffa.report import data, text
 from kripke2ffa.report.terminal import Printer
+from kripke2ffa.report.values import value
 from kripke2ffa_translators import files, registry
 from kripke2ffa_translators.saving import write_whole
 
@@ -36,6 +36,7 @@ class Session:
         self.name, self.paths, self.title = name, paths, " ".join([name, *paths])
         self.outcomes: list[Outcome] = []
         self.points: list[Point] = []
+        self._loaded: list[dict[str, Constant]] = []
         self._out, self._err = Printer(sys.stdout), Printer(sys.stderr)
         self._warnings: dict[str, None] = {}
         self._started = self._shown = time.monotonic()
@@ -55,6 +56,7 @@ class Session:
             self.paths, files.Options(chosen, given.silent, given.encoding, given.trust_flanks)
         )
         self._guard([path for model in models for path in model.paths])
+        self._loaded.append(_constants_of(models))
         return models
 
     def items(self, given: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str]:
@@ -99,16 +101,16 @@ class Session:
             self._write([*self._all_outcomes(), Outcome(self.title, result, seconds=seconds)])
         else:
             outcomes = self._all_outcomes()
-            errors = [str(point.error) for point in self.points if point.error]
+            errors = [point.error for point in self.points if point.error]
             causes = [
-                *errors,
+                *map(str, errors),
                 *(o.result.message for o in outcomes if o.result.verdict == "unknown"),
             ]
             answer = {
                 "verdict": "error" if errors else overall(outcomes),
                 "message": "; ".join(causes[:3]),
             }
-            self._write(outcomes, "; ".join(errors))
+            self._write(outcomes, errors)
         return self._answer(answer)
 
     def fail(self, error: InputError) -> int:
@@ -116,10 +118,11 @@ class Session:
         with suppress(BrokenPipeError):
             self._err.error(error)
         with suppress(InputError):
-            self._write(self._all_outcomes(), str(error), error)
+            self._write(self._all_outcomes(), [error])
         return self._answer(data.of_error(error))
 
     def _answer(self, answer: data.Json) -> int:
+        answer["constants"] = common_constants(self._loaded)
         if self.points:
             answer["sweep"] = [data.of_point(point) for point in self.points]
         elif self.name == "check":
@@ -131,22 +134,21 @@ class Session:
 
     def _all_outcomes(self) -> list[Outcome]:
         return self.outcomes + [
-            replace(outcome, name=f"{text.assignments(point.constants)}: {outcome.name}")
+            replace(outcome, name=f"{_as_flags(point.constants)}: {outcome.name}")
             for point in self.points
             for outcome in point.outcomes
         ]
 
-    def _write(
-        self, outcomes: Sequence[Outcome], cause: str = "", error: InputError | None = None
-    ) -> None:
+    def _write(self, outcomes: Sequence[Outcome], errors: Sequence[InputError] = ()) -> None:
         if self._may_write and self.options.report:
             from kripke2ffa.report.page import page  # Pygments is slow to import
 
-            run = error.run if isinstance(error, ModelError) else None
-            write_whole(self.options.report, [page(self.title, outcomes, cause, run)])
+            constants = common_constants(self._loaded)
+            write_whole(self.options.report, [page(self.title, outcomes, constants, errors)])
         if self._may_write and self.options.junit:
             from kripke2ffa.report.junit import document
 
+            cause = "; ".join(map(str, errors))
             write_whole(self.options.junit, [document(self.title, outcomes, cause)])
 
     def _guard(self, inputs: Sequence[str]) -> None:
@@ -163,7 +165,7 @@ class Session:
     def _brief(self, result: Result) -> Result:
         if not self.options.quiet:
             return result
-        return Result(result.verdict, result.message * (result.verdict == "unknown"))
+        return Result(result.verdict, result.message if result.verdict == "unknown" else "")
 
     @contextmanager
     def _printing(self) -> Iterator[Printer]:
@@ -195,3 +197,16 @@ class Session:
         if self._status:
             self._status = False
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _constants_of(models: Sequence[Model]) -> dict[str, Constant]:
+    """A constant that has another value than in an earlier model is named with its file."""
+    found: dict[str, Constant] = {}
+    for model in models:
+        for name, own in model.constants.items():
+            found[name if found.get(name, own) == own else f"{model.name}:{name}"] = own
+    return found
+
+
+def _as_flags(constants: Mapping[str, Constant]) -> str:
+    return ", ".join(f"{name}={value(item)}" for name, item in constants.items())

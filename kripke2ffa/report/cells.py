@@ -7,14 +7,17 @@ from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.program import flatten
+from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import stored
 from kripke2ffa.report import NODES, graphviz, pictures, text
-from kripke2ffa.report.page import escaped
+from kripke2ffa.report.markup import escaped
+from kripke2ffa.report.values import Names
 
 
 def cell(value: Result | Outcome | FFA | Kripke | Automaton) -> str:
     if isinstance(value, Outcome):
-        return _result(value.result, f"{text.status(value)}: {value.name}: ")
+        claim = f" ({value.claim})" if value.claim not in ("", value.name) else ""
+        return _result(value.result, f"{text.status(value)}: {value.name}{claim}: ")
     if isinstance(value, Result):
         return _result(value, "")
     with budget.enforce():
@@ -31,26 +34,18 @@ def cell(value: Result | Outcome | FFA | Kripke | Automaton) -> str:
 
 
 def _result(result: Result, lead: str) -> str:
-    notes = [
-        text.ending(result.run) if result.run else "",
-        text.allowed(result),
-        text.facts(result),
-    ]
-    rows = []
-    if run := result.run:
-        rows = [
-            text.STEP_HEADER,
-            ["0", "", "", text.assignments(run.initial)],
-            *text.step_rows(run),
-        ]
-    table = "".join(
-        "<tr>" + "".join(f'<td style="text-align:left">{escaped(c)}</td>' for c in row) + "</tr>"
-        for row in rows
+    notes = [*text.explanation(result), text.facts(result), *result.warnings]
+    parts = [f"<p>{escaped(lead)}<b>{result.verdict}</b> {escaped(result.message)}</p>"]
+    if result.run:
+        parts.append(_run(result.run))
+        notes.insert(0, text.ending(result.run))
+    return "".join([*parts, *(f"<p>{escaped(note)}</p>" for note in notes if note)])
+
+
+def _run(run: Run) -> str:
+    start = text.Row("0", "start", changed="; ".join(Names(run.initial).state(run.initial)))
+    rows = (
+        "".join(f'<td style="text-align:left">{escaped(cell)}</td>' for cell in row)
+        for row in text.table([start, *text.step_rows(run)])
     )
-    return "".join(
-        [
-            f"<p>{escaped(lead)}<b>{result.verdict}</b> {escaped(result.message)}</p>",
-            f"<table>{table}</table>" * bool(table),
-            *(f"<p>{escaped(note)}</p>" for note in (*notes, *result.warnings) if note),
-        ]
-    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"

@@ -53,8 +53,14 @@ def of_run(run: Run | None) -> Json:
 
 
 def of_outcome(outcome: Outcome) -> Json:
-    own = {"name": outcome.name, "passed": outcome.passed, "seconds": round(outcome.seconds, 3)}
-    return own | {"expected": "holds" if outcome.expected else "fails"} | of_result(outcome.result)
+    return {
+        "name": outcome.name,
+        "claim": outcome.claim,
+        "passed": outcome.passed,
+        "seconds": round(outcome.seconds, 3),
+        "expected": "holds" if outcome.expected else "fails",
+        **of_result(outcome.result),
+    }
 
 
 def of_point(point: Point) -> Json:
@@ -95,4 +101,5 @@ def recording(saved: Any, only: str | None) -> tuple[Recording, str | None]:
             return Recording(labels, found["start"], steps), name
         return Recording(labels), name
     hint = "save one with --json, or write a JSON list of labels"
-    raise InputError("there is no trace to replay" + f" for `{only}`" * bool(only), hint=hint)
+    wanted = f" for `{only}`" if only else ""
+    raise InputError(f"there is no trace to replay{wanted}", hint=hint)

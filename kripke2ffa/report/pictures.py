@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from kripke2ffa.automata.ffa import FFA
@@ -10,15 +10,17 @@ from kripke2ffa.automata.graph import Graph
 from kripke2ffa.base import budget
 from kripke2ffa.model import interpreter, labels
 from kripke2ffa.model.program import Program, State
-from kripke2ffa.model.runs import Run
+from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.systems import Component
 from kripke2ffa.report import text
+from kripke2ffa.report.values import Names
 
 S = TypeVar("S", bound=Hashable)
 
 _BARE = 'shape=none, margin=0.06, width=0, height=0, style=""'
 _FAN_OUT = 2_000
 _BLUE, _RED, _GREY = '"#1f5fbf"', '"#b42318"', '"#6b7480"'
+_STRESSED = f", color={_BLUE}, fontcolor={_BLUE}, penwidth=2.5"
 
 
 class Picture(NamedTuple):
@@ -43,7 +45,7 @@ def _wrapped(items: Sequence[str], per_line: int, most: int) -> list[str]:
         ", ".join(items[at : min(at + per_line, most)])
         for at in range(0, min(len(items), most), per_line)
     ]
-    return lines + [f"and {len(items) - most:,} more"] * (len(items) > most)
+    return [*lines, f"and {len(items) - most:,} more"] if len(items) > most else lines
 
 
 def _graph(body: Iterable[str], key: str, cut: str, direction: str = "TB") -> Picture:
@@ -82,15 +84,17 @@ class _Region(Generic[S]):
                     self.cut.add(source)
 
     def node(self, number: int, lines: Sequence[str], *, initial: bool) -> Iterator[str]:
-        border = ', style="rounded,filled,dashed"' * (number in self.cut)
+        border = ', style="rounded,filled,dashed"' if number in self.cut else ""
         yield f"{number} [label={_lines(*lines)}{border}];"
         if initial:
             yield f"start{number} [shape=point, fillcolor=black]; start{number} -> {number};"
 
-    def arrows(self, bold: set[tuple[int, int]]) -> Iterator[str]:
+    def arrows(self, trace: Mapping[tuple[int, int], Sequence[str]]) -> Iterator[str]:
+        """`trace` has the edges to stress, each with further lines for its label."""
         for (source, target), actions in self.edges.items():
-            label = _lines(*(f" {line} " for line in _wrapped(list(actions), 2, 8)))
-            style = f", color={_BLUE}, fontcolor={_BLUE}, penwidth=2.5" * ((source, target) in bold)
+            lines = [*_wrapped(list(actions), 2, 8), *trace.get((source, target), ())]
+            label = _lines(*(f" {line} " for line in lines))
+            style = _STRESSED if (source, target) in trace else ""
             yield f"{source} -> {target} [label={label}{style}];"
 
     def caption(self, around_run: bool, partial: bool = False) -> str:
@@ -111,21 +115,30 @@ def kripke(program: Program, run: Run | None, most: int) -> Picture:
     region = _Region(path or initial[:most], steps, most)
     # Only what differs within the picture is worth the room.
     shown = [(program.values(state), _true_props(program, state)) for state in region.states]
-    varying = [name for name, _ in program.cells if len({values[name] for values, _ in shown}) > 1]
+    names = Names(variables := shown[0][0] if shown else {})
+    varying = [name for name in variables if len({values[name] for values, _ in shown}) > 1]
     body: list[str] = []
     for number, (values, props) in enumerate(shown):
-        lines = _wrapped(
-            [f"{name}={text.value(values[name])}" for name in varying], 1 + len(varying) // 7, 18
-        )
-        lines += [f"{{{line}}}" for line in _wrapped(props, 2, 8)]
+        lines = names.lines({name: values[name] for name in varying}, 1 + len(varying) // 7, 10)
+        lines += [f"{{{line}}}" for line in _wrapped([*map(names.short, props)], 2, 8)]
         starts = region.states[number] in initial or (len(visited) == len(path) > 0 == number)
         body += region.node(number, lines or [str(number)], initial=starts)
-    body += region.arrows(set(itertools.pairwise(region.numbers[state] for state in path)))
+    taken = list(itertools.pairwise(region.numbers[state] for state in path))
+    last_steps = reversed(run.steps) if run else ()
+    notes = {edge: _who(step, names) for edge, step in zip(taken[::-1], last_steps, strict=False)}
+    body += region.arrows(notes)
     partial = len(path) < len(visited) or any(state not in region.numbers for state in initial)
-    key = "Braces hold the props that are true." * bool(
-        program.props
-    ) + " The trace is blue." * bool(path)
-    return _graph(body, key.strip(), region.caption(bool(path), partial))
+    key = ["Braces hold the props that are true."] if program.props else []
+    key += ["The trace is blue."] if path else []
+    return _graph(body, " ".join(key), region.caption(bool(path), partial))
+
+
+def _who(step: Step, names: Names) -> list[str]:
+    """Who takes a step of the trace, where that is written, and what it prints."""
+    if not step.positions:
+        return []
+    printed = [f"prints: {text.printed(step)}"] if step.output else []
+    return [f"{text.movers(step, names)}, line {step.positions[0].line}", *printed]
 
 
 def _true_props(program: Program, state: State) -> list[str]:
@@ -162,10 +175,11 @@ def flanked(ffa: FFA, path: Sequence[int], most: int) -> Picture:
                 label = _lines(*_wrapped(actions, 2, 8))
                 body.append(f"{kind}{number} [label={label}, {_BARE}, fontcolor={colour}];")
                 body.append(f"{number} -> {kind}{number} [{arrow}];")
-    body += region.arrows(set(itertools.pairwise(region.numbers[state] for state in path[-most:])))
-    key = "Red bars are flanks." + " Grey dotted actions are disabled, but not flanks." * bool(
-        len(ffa.unflanked.labels)
-    )
+    taken = itertools.pairwise(region.numbers[state] for state in path[-most:])
+    body += region.arrows(dict.fromkeys(taken, ()))
+    key = "Red bars are flanks."
+    if len(ffa.unflanked.labels):
+        key += " Grey dotted actions are disabled, but not flanks."
     return _graph(
         body, key, region.caption(bool(path), len(region.states) < ffa.states), direction="LR"
     )
@@ -190,7 +204,7 @@ def components(program: Program, most: int) -> Picture:
         else:
             body.append(f'hub{hub} [label={label}, shape=ellipse, style=""];')
             body += (f"hub{hub} -> {number} [dir=none];" for number in group)
-    cut = f"Only {most} of the {len(names)} components are drawn." * (len(names) > most)
+    cut = f"Only {most} of the {len(names)} components are drawn." if len(names) > most else ""
     return _graph(body, "Lines are shared actions. Hidden ones stand in brackets.", cut)
 
 

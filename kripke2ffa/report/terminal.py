@@ -1,26 +1,21 @@
 """Prints results and errors. Whatever a model contains stays text."""
 
 import os
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TextIO
 
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Outcome, Point, Result
 from kripke2ffa.model.runs import ModelError, Run
-from kripke2ffa.report.text import (
-    STEP_HEADER,
-    allowed,
-    assignments,
-    ending,
-    facts,
-    printable,
-    status,
-    step_rows,
-    value,
-    verdict,
-)
+from kripke2ffa.report import text
+from kripke2ffa.report.text import printable, status
+from kripke2ffa.report.values import Names, value
 
 _COLOURS = {"holds": 32, "pass": 32, "fails": 31, "FAIL": 31, "error": 31}
+_WIDTH = 140
+_STATE_WIDTH = 100
+_UNBROKEN_EQUALS = "\0=\0"
 
 
 class Printer:
@@ -28,18 +23,18 @@ class Printer:
         self.stream = stream
         self.colour = stream.isatty() and not os.environ.get("NO_COLOR")
 
-    def line(self, text: str, mark: str = "") -> None:
+    def line(self, words: str, mark: str = "") -> None:
         """Prints text after a mark, such as a verdict, which gets its colour."""
         shown = f"\x1b[1;{_COLOURS.get(mark, 33)}m{mark}\x1b[0m" if mark and self.colour else mark
-        print(shown + printable(text), file=self.stream, flush=True)
+        print(shown + printable(words), file=self.stream, flush=True)
 
     def result(self, result: Result) -> None:
-        self.line(f": {result.message}" * bool(result.message), result.verdict)
+        self.line(f": {result.message}" if result.message else "", result.verdict)
         self._details(result)
 
     def outcome(self, outcome: Outcome) -> None:
         result = outcome.result
-        shown = f": {verdict(outcome)}" * (result.verdict != "unknown")
+        shown = "" if result.verdict == "unknown" else f": {text.verdict(outcome)}"
         self.line(f"  {outcome.name}{shown}", status(outcome))
         if result.message:
             self.line(f"  {result.message}")
@@ -47,14 +42,14 @@ class Printer:
 
     def summary(self, outcomes: Sequence[Outcome]) -> None:
         marks = [status(outcome) for outcome in outcomes]
-        unknown = f", {marks.count('unknown')} unknown" * ("unknown" in marks)
+        unknown = f", {marks.count('unknown')} unknown" if "unknown" in marks else ""
         self.line(f"{marks.count('pass')} of {len(marks)} checks passed{unknown}")
 
     def sweep(self, points: Sequence[Point]) -> None:
         header = ["check", "verdict", "status", "states", "seconds", "end of trace, or cause"]
         rows: list[list[str]] = []
         for point in points:
-            cells = [["", "", "error", "", "", str(point.error)]] * bool(point.error)
+            cells = [["", "", "error", "", "", str(point.error)]] if point.error else []
             cells += map(_sweep_row, point.outcomes)
             rows += ([*map(value, point.constants.values()), *row] for row in cells)
         self.table([*points[0].constants, *header], rows)
@@ -64,9 +59,9 @@ class Printer:
         self.line(f": {at}: {error.cause}" if at else f": {error.cause}", "error")
         if at and at.text.strip():
             first = max(0, at.column - 80)
-            text = at.text[first : first + 160].replace("\t", " ")
-            self.line(f"{at.line:>5} | {text}")
-            self.line(f"{'':>5} | {' ' * len(printable(text[: at.column - 1 - first]))}^")
+            excerpt = at.text[first : first + 160].replace("\t", " ")
+            self.line(f"{at.line:>5} | {excerpt}")
+            self.line(f"{'':>5} | {' ' * len(printable(excerpt[: at.column - 1 - first]))}^")
         if error.hint:
             self.line(f"hint: {error.hint}")
         if isinstance(error, ModelError) and error.run:
@@ -77,12 +72,23 @@ class Printer:
         if not run.initial and not any(step.components for step in run.steps):
             self.line(f"  trace: {' '.join(run.trace) or '(the empty word)'}")
             return
-        if run.initial:
-            self.line(f"  start: {assignments(run.initial)}")
+        self.state("  start: ", run.initial)
         if run.steps:
-            self.table(STEP_HEADER, step_rows(run))
+            header, *rows = text.table(text.step_rows(run))
+            self.table(header, rows)
         if run.loop is not None:
-            self.line(f"  {ending(run)}")
+            self.line(f"  {text.ending(run)}")
+
+    def state(self, lead: str, values: Mapping[str, object], *, whole: bool = False) -> None:
+        """Lines that hang under the lead. A large state is cut short, unless it is to be whole."""
+        names, margin = Names(values), " " * len(lead)
+        for line in names.state(values, len(values)) if whole else names.state(values):
+            joined = printable(line).replace(" = ", _UNBROKEN_EQUALS)
+            for piece in textwrap.wrap(
+                joined, _STATE_WIDTH, initial_indent=lead, subsequent_indent=margin + "  "
+            ):
+                self.line(piece.replace("\0", " "))
+            lead = margin
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         from rich.console import Console  # a run that prints no table should not wait for it
@@ -90,7 +96,7 @@ class Printer:
         from rich.text import Text
 
         console = Console(
-            width=None if self.stream.isatty() else 140, color_system=None, markup=False
+            width=None if self.stream.isatty() else _WIDTH, color_system=None, markup=False
         )
         grid = Table(*(Column(Text(name), overflow="fold") for name in header), box=None)
         for row in rows:
@@ -108,9 +114,11 @@ class Printer:
             self.table(header, ([str(cell) for cell in row] for row in sizes))
         if result.run:
             self.run(result.run)
-        for text in (allowed(result), facts(result) * (result.verdict != "unknown")):
-            if text:
-                self.line(f"  {text}")
+        for line in text.explanation(result):
+            self.line(f"  {line}")
+        # The message of an unknown verdict already has the counts.
+        if result.verdict != "unknown" and (facts := text.facts(result)):
+            self.line(f"  {facts}")
 
 
 def _sweep_row(outcome: Outcome) -> list[str]:

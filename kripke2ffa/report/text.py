@@ -1,16 +1,29 @@
 """Results in words, for the terminal, pictures and HTML alike."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from kripke2ffa.base.errors import Position, listed
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.variables import Value
+from kripke2ffa.report.values import Names
 
-STEP_HEADER = ["step", "action", "moved", "changed", "source"]
 _MOST_STEPS = 200
-_MOST_ITEMS = 24
+_MOST_ACTIONS = 24
+_MOST_CHOICES = 4
+
+
+class Row(NamedTuple):
+    """A step in words. The names of the fields head the columns of its table."""
+
+    step: str
+    action: str = ""
+    moved: str = ""
+    changed: str = ""
+    source: str = ""
+    printed: str = ""
 
 
 def printable(text: str) -> str:
@@ -18,14 +31,6 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def value(item: object) -> str:
-    return str(item).lower() if isinstance(item, bool) else str(item)
-
-
-def assignments(values: Mapping[str, object], most: int = _MOST_ITEMS) -> str:
-    return listed([f"{name}={value(item)}" for name, item in values.items()], most)
 
 
 def changes(run: Run) -> Iterator[tuple[Step, dict[str, Value]]]:
@@ -36,18 +41,31 @@ def changes(run: Run) -> Iterator[tuple[Step, dict[str, Value]]]:
         before = step.values
 
 
-def step_rows(run: Run) -> list[list[str]]:
-    """The run under `STEP_HEADER`. A long one loses its middle."""
-    rows = []
+def step_rows(run: Run) -> list[Row]:
+    """A long run loses its middle."""
+    names, rows = Names(run.initial), []
+    several_files = len({at.file for step in run.steps for at in step.positions}) > 1
     for number, (step, changed) in enumerate(changes(run), 1):
         if number <= _MOST_STEPS // 2 or number > len(run.steps) - _MOST_STEPS // 2:
-            moved, source = listed(step.components, 6), _source(step.positions)
-            rows.append([str(number), action(step), moved, assignments(changed), source])
-        elif number == _MOST_STEPS // 2 + 1:
             rows.append(
-                ["...", "", "", f"({len(run.steps) - _MOST_STEPS:,} steps: see --json)", ""]
+                Row(
+                    str(number),
+                    action(step),
+                    movers(step, names),
+                    names.changes(changed, step.components),
+                    _source(step.positions, several_files),
+                    printed(step),
+                )
             )
+        elif number == _MOST_STEPS // 2 + 1:
+            rows.append(Row("...", changed=f"({len(run.steps) - _MOST_STEPS:,} steps: see --json)"))
     return rows
+
+
+def table(rows: Sequence[Row]) -> list[list[str]]:
+    """The header and the rows, without the columns that are empty."""
+    used = [column for column in range(len(Row._fields)) if any(row[column] for row in rows)]
+    return [[row[column] for column in used] for row in (Row._fields, *rows)]
 
 
 def action(step: Step) -> str:
@@ -55,10 +73,18 @@ def action(step: Step) -> str:
     return step.action if step.visible or step.action == "tau" else f"({step.action})"
 
 
+def movers(step: Step, names: Names) -> str:
+    return listed([names.short(name) for name in step.components], 6)
+
+
+def printed(step: Step) -> str:
+    return step.output.removesuffix("\n")[:400]
+
+
 def status(outcome: Outcome) -> str:
-    return (
-        "unknown" if outcome.result.verdict == "unknown" else "pass" if outcome.passed else "FAIL"
-    )
+    if outcome.result.verdict == "unknown":
+        return "unknown"
+    return "pass" if outcome.passed else "FAIL"
 
 
 def verdict(outcome: Outcome) -> str:
@@ -69,11 +95,12 @@ def verdict(outcome: Outcome) -> str:
 
 def facts(result: Result) -> str:
     """The sizes and the method, on one line."""
-    parts = [
-        ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())
-    ]
-    parts += [f"method: {result.method}"] * bool(result.method)
-    parts += [f"{result.unflanked:,} disabled actions left unflanked"] if result.unflanked else []
+    counts = (f"{count:,} {name.replace('_', ' ')}" for name, count in result.counts.items())
+    parts = [", ".join(counts)]
+    if result.method:
+        parts.append(f"method: {result.method}")
+    if result.unflanked:
+        parts.append(f"{result.unflanked:,} disabled actions left unflanked")
     return "; ".join(filter(None, parts))
 
 
@@ -87,23 +114,37 @@ def ending(run: Run) -> str:
     return f"Steps {run.loop + 1} to {len(run.steps)} repeat forever."
 
 
-def allowed(result: Result) -> str:
-    if result.allowed is None:
-        return ""
-    actions = listed(result.allowed, _MOST_ITEMS) or "nothing"
-    return f"At that point the specification allowed: {actions}"
+def explanation(result: Result) -> list[str]:
+    """What follows the run: where the specification was, what it wanted, and any notes."""
+    lines = []
+    states = ["; ".join(Names(state).state(state)) for state in result.specification if state]
+    if len(states) == 1:
+        lines.append(f"The specification was at: {states[0]}")
+    elif states:
+        lines += ["The specification could be at:", *(f"- {state}" for state in states)]
+    if result.allowed is not None:
+        lines.append(f"At that point the specification allowed: {_actions(result.allowed)}")
+    if result.refused is not None:
+        lines.append(f"The last state refuses: {_actions(result.refused)}")
+    if result.required and len(result.required) == 1:
+        lines.append(f"The specification must offer: {_actions(result.required[0])}")
+    elif result.required:
+        offers = [f"{{{_actions(actions)}}}" for actions in result.required]
+        lines.append(f"The specification must offer one of: {listed(offers, _MOST_CHOICES)}")
+    return [*lines, *result.notes]
 
 
-def _source(positions: Sequence[Position]) -> str:
+def _actions(actions: Sequence[str]) -> str:
+    return listed(actions, _MOST_ACTIONS) or "nothing"
+
+
+def _source(positions: Sequence[Position], name_files: bool) -> str:
     """The first command's line and text, and the other lines by number."""
     if not positions:
         return ""
-    first, *others = dict.fromkeys((at.file, at.line) for at in positions)
-    lines = [
-        str(line) if file == first[0] else f"{os.path.basename(file)}:{line}"
-        for file, line in others
-    ]
+    places, file_before = [], None if name_files else positions[0].file
+    for file, line in dict.fromkeys((at.file, at.line) for at in positions):
+        places.append(str(line) if file == file_before else f"{os.path.basename(file)}:{line}")
+        file_before = file
     text = " ".join(positions[0].text[positions[0].column - 1 :][:400].split())
-    return (
-        f"{','.join([str(first[1]), *lines[:4]])}: {text if len(text) < 60 else text[:56] + ' ...'}"
-    )
+    return f"{','.join(places[:5])}: {text if len(text) < 60 else text[:56] + ' ...'}"

@@ -97,8 +97,9 @@ def test_checks_in_json(run):
 def test_a_counterexample_shows_only_what_changed(run):
     lines = run("check", MODELS / "handshake.gcl").out.splitlines()
     assert lines[3].split() == ["step", "action", "moved", "changed", "source"]
-    assert lines[5].split()[:6] == ["2", "tau", "Client", "Client.waiting=false", "7:", "[tau]"]
-    assert lines[7].endswith("the specification allowed: reply")
+    assert lines[5].split()[:6] == ["2", "tau", "Client", "waiting", "=", "false"]
+    assert lines[2] == "  start: waiting = false" and "7: [tau]" in lines[5]
+    assert "  At that point the specification allowed: reply" in lines
 
 
 def test_an_error_shows_its_line(run, write):

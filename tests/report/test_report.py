@@ -52,7 +52,9 @@ def test_stepping_by_mouse_and_keyboard(browser, run, tmp_path):
     browser.find_elements(By.CSS_SELECTOR, ".step")[2].click()
     assert texts(browser, ".step.now .label") == ["(link(1,0))"]
     assert texts(browser, ".source .now .index") == ["11", "13"]
-    assert texts(browser, ".values .now") == ["Cell(0).fullfalse", "Cell(1).fulltrue"]
+    assert texts(browser, ".values .now") == ["fullfalse", "fulltrue"]
+    assert texts(browser, ".owner") == ["Cell(0)", "Cell(1)", "Cell(2)"]
+    assert texts(browser, ".constants") == ["With N = 3."]
     for key, step in ((Keys.ARROW_LEFT, 1), (Keys.HOME, 0), (Keys.ARROW_UP, 0), (Keys.END, 3)):
         webdriver.ActionChains(browser).send_keys(key).perform()
         assert texts(browser, "output") == [f"Step {step} of 3"]

@@ -1,0 +1,98 @@
+"""Counterexamples read in the user's terms, wherever they are shown."""
+
+import io
+from dataclasses import replace
+
+import pytest
+
+import kripke2ffa as k
+from kripke2ffa.report import data
+from kripke2ffa.report.terminal import Printer
+from kripke2ffa.report.values import Names
+from support import MODELS
+
+
+@pytest.mark.parametrize(
+    ("values", "lines"),
+    [
+        ({"C.x": 1, "C.on": True}, ["x = 1, on = true"]),
+        ({"A.x": 1, "A.y": 2, "B.x": 3}, ["A: x = 1, y = 2", "B: x = 3"]),
+        ({"W(0).x": 1, "W(1).x": 2, "W(2).x": 1}, ["W(0), W(2): x = 1", "W(1): x = 2"]),
+        ({"S.T(0).x": 1, "S.top": "none"}, ["top = none", "T(0): x = 1"]),
+        ({"C.frames": "[Frame(0,1)]"}, ["frames = [Frame(0,1)]"]),
+        ({"a[0][0]": 0, "a[0][1]": 0, "a[1][0]": 0, "a[1][1]": 0}, ["a[*][*] = 0"]),
+        (
+            {"a[0][0]": 0, "a[0][1]": 1, "a[1][0]": 2, "a[1][1]": 3},
+            ["a[0] = [0, 1], a[1] = [2, 3]"],
+        ),
+        ({"a[1]": 5, "a[2]": 6}, ["a[1] = 5, a[2] = 6"]),
+        ({"my.file.state": 0}, ["state = 0"]),
+        ({}, []),
+    ],
+)
+def test_a_state_says_each_prefix_once(values, lines):
+    assert Names(values).state(values) == lines
+
+
+def test_a_change_names_its_owner_unless_that_is_plain():
+    names = Names(["S.x", "S.top", "S.P.x", "S.P.y", "S.Q.y"])
+    assert names.changes({"S.P.y": 1, "S.top": 2}, ["S.P"]) == "top = 2, y = 1"
+    assert names.changes({"S.P.x": 1}, ["S.P"]) == "P: x = 1"  # there is a shared x too
+    assert names.changes({"S.P.y": 1, "S.Q.y": 2}, ["S.P", "S.Q"]) == "P: y = 1; Q: y = 2"
+
+
+def printed(result):
+    Printer(stream := io.StringIO()).result(result)
+    return stream.getvalue()
+
+
+def test_a_large_start_state_has_no_long_line(gcl):
+    variables = " ".join(f"var variable_{n} : 0..99 = i;" for n in range(40))
+    model = gcl(f"component C(i : 0..59) {{ {variables} }} system S = par i in 0..59: C(i);")
+    lines = printed(k.verify(model, deadlock=True)).splitlines()
+    assert max(map(len, lines)) <= 100 and "and 36 more" in lines[-2]
+    assert not any(line.endswith("=") for line in lines)
+
+
+def test_every_view_explains_the_result(tmp_path):
+    found = k.check(k.load(MODELS / "handshake.gcl"))[0].result
+    steps = (replace(found.steps[0], output="sent <1>\n"), *found.steps[1:])
+    result = replace(
+        found,
+        run=replace(found.run, steps=steps),
+        specification=({"Server.busy": True},),
+        refused=("reply",),
+        required=(("reply",), ("request", "stop")),
+        notes=("A note.",),
+    )
+    k.write_report(result, tmp_path / "r.html")
+    for view in (printed(result), result._repr_html_(), (tmp_path / "r.html").read_text()):
+        for words in (
+            "waiting = true",
+            "The specification was at: busy = true",
+            "The last state refuses: reply",
+            "must offer one of: {reply}, {request, stop}",
+            "A note.",
+        ):
+            assert words in view
+        assert (
+            "sent <1>" in view.replace("&lt;", "<").replace("&gt;", ">") and "Client.w" not in view
+        )
+    answer = data.of_result(result)
+    assert answer["steps"][0]["output"] == "sent <1>\n" and answer["start"] == {
+        "Client.waiting": False
+    }
+    assert answer["specification"] == ({"Server.busy": True},)
+    k.draw(k.load(MODELS / "handshake.gcl")["Client"], tmp_path / "p.dot", around=result.run)
+    picture = (tmp_path / "p.dot").read_text()
+    assert '"waiting = true"' in picture and "Client, line 7" in picture
+
+
+def test_constants_are_shown(run, tmp_path):
+    model, report = MODELS / "peterson.gcl", tmp_path / "r.html"
+    answer = run("check", model, "-D", "HASTY=true", "--json", "--report", report).data
+    assert answer["constants"] == {"HASTY": True} and "HASTY = true" in report.read_text()
+    k.write_report(k.check(k.load(model)), report)
+    assert "HASTY = false" in report.read_text()
+    swept = run("check", MODELS / "scheduler.gcl", "-D", "LAZY=1", "--sweep", "N=3..4", "--json")
+    assert swept.data["constants"] == {"LAZY": 1}
