@@ -1,4 +1,4 @@
-"""Has numba turn a kernel into LLVM's language. Only a run that misses the cache imports this."""
+"""Has numba compile kernels. Normally only the process that `workshop` starts imports this."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,17 +7,17 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import types
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import intrinsic
 
 from kripke2ffa.jit import intrinsics
 
-_OPTIONS = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _jitted(function: Callable[..., Any], **options: bool) -> Any:
+    """Unlike `numba.njit`, this takes no notice of NUMBA_DISABLE_JIT."""
+    return CPUDispatcher(function, locals={}, targetoptions=_OPTIONS | options)
 
 
 @cache  # numba's types hold their functions only weakly
@@ -26,23 +26,24 @@ def callee(function: Callable[..., Any], kind: str) -> tuple[Any, Any]:
     if kind == "intrinsic":
         made = intrinsic(getattr(intrinsics, function.__name__))
     else:
-        made = numba.njit(forceinline=kind == "inline", **_OPTIONS)(function)
+        made = _jitted(function, no_cpython_wrapper=True, forceinline=kind == "inline")
     cpu_target.typing_context.refresh()
     return made, cpu_target.typing_context.resolve_value_type(made)
 
 
+def dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The kernel behind numba's own call, which is compiled again in each run."""
+    made: Callable[..., Any] = _jitted(function, nogil=True)
+    return made
+
+
 def translate(function: Callable[..., Any], shape: Any) -> tuple[str, str, str]:
-    """The module's text, the kernel's name in it, and what the kernel returns.
+    """The module's text in LLVM's language, the kernel's name in it, and what the kernel returns.
 
     That is `none`, `bool`, `int`, or the length of a tuple of integers.
     """
-    compiled, signature = numba.njit(**_OPTIONS)(function), tuple(map(_type, shape))
-    # Numba would optimise each helper again inside each caller. Once, at the end, is enough.
-    before, numba.config.OPT = numba.config.OPT, type(numba.config.OPT)(0)
-    try:
-        compiled.compile(signature)
-    finally:
-        numba.config.OPT = before
+    compiled, signature = _jitted(function, no_cpython_wrapper=True), tuple(map(_type, shape))
+    compiled.compile(signature)
     result = compiled.overloads[signature]
     returned = result.signature.return_type
     kinds = {types.none: "none", types.boolean: "bool", types.int64: "int"}

@@ -1,12 +1,11 @@
 """Calls a kernel's machine code, from the cache if it is there.
 
 Importing numba takes longer than the whole of a small check. A kernel needs nothing of numba's
-runtime, so its object code is cached and called directly, in numba's calling convention.
+runtime, so its object code is cached and called directly. Where the workshop cannot make such
+code, numba compiles and calls the kernel in this process.
 """
 
-import ctypes
 import hashlib
-import operator
 import os
 import re
 import sys
@@ -16,79 +15,58 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.cache import cache_folder
-from kripke2ffa.jit import target
+from kripke2ffa.jit import convention, target, workshop
 
-_SUCCESS = (0, -2)  # numba's statuses for returning a value, and None
 _IMPORT = r"^from (kripke2ffa\w*\.[\w.]+) import (\([^)]*\)|.*)"
 _DIGEST = hashlib.sha256().digest_size
 _lock = threading.Lock()
 
-
-class _Code(NamedTuple):
-    loaded: target.Loaded
-    function: Callable[..., int]
-    returns: str
+if hasattr(os, "register_at_fork"):  # a child must not inherit a compilation that is under way
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 class Kernel:
     """Arguments are integers, arrays, and named tuples of these. The call releases the GIL."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self._codes: dict[Any, _Code] = {}
+        self.function = function
+        self._codes: dict[Any, convention.Code | None] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        words: list[int] = []
-        shape = tuple([_flatten(argument, words) for argument in arguments])
-        code = self._codes.get(shape) or self._load(shape, len(words))
-        result, failure = (ctypes.c_int64 * 8)(), ctypes.c_void_p()
-        if code.function(result, ctypes.byref(failure), *words) not in _SUCCESS:
-            raise AssertionError(f"the kernel {self._function.__name__} failed")
-        if code.returns.isdigit():
-            return tuple(result[: int(code.returns)])
-        return {"none": None, "bool": bool(result[0]), "int": result[0]}[code.returns]
+        shape, words = convention.flattened(arguments)
+        if code := self._codes.get(shape) or self._load(shape, len(words)):
+            return code.call(words)
+        return _dispatcher(self.function)(*map(convention.plain, arguments))
 
-    def _load(self, shape: Any, words: int) -> _Code:
+    def _load(self, shape: Any, words: int) -> convention.Code | None:
         with _lock, budget.current().excused():
             if shape not in self._codes:
-                name = f"{self._function.__module__}.{self._function.__name__}"
-                key = repr((_stamp(self._function.__module__), target.processor(), shape))
+                name = f"{self.function.__module__}.{self.function.__name__}"
+                key = repr((_stamp(self.function.__module__), target.processor(), shape))
                 file = f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
-                stored = _read(file) or _write(file, self._compile(shape, words))
-                entry, returns, code = stored.split(b"\n", 2)
-                loaded = target.Loaded(code, entry.decode())
-                prototype = ctypes.CFUNCTYPE(
-                    ctypes.c_int, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * words
-                )
-                self._codes[shape] = _Code(loaded, prototype(loaded.address), returns.decode())
+                stored = _read(file) or self._compile(file, shape)
+                self._codes[shape] = convention.Code(stored, words) if stored else None
         return self._codes[shape]
 
-    def _compile(self, shape: Any, words: int) -> bytes:
+    def _compile(self, file: str, shape: Any) -> bytes | None:
         if progress := budget.current().limits.progress:
             progress(budget.COMPILING, {})
-        from kripke2ffa.jit import compiler
-
-        text, entry, returns = compiler.translate(self._function, shape)
-        (definition,) = re.findall(rf'^define .*@"?{re.escape(entry)}"?\(.*', text, re.MULTILINE)
-        assert definition.count(" %") == 2 + words, "numba's calling convention has changed"
-        return f"{entry}\n{returns}\n".encode() + target.object_code(text, 2, entry)
+        if stored := workshop.compiled(self.function, shape):
+            _write(file, stored)
+        return stored
 
 
-def _flatten(value: Any, words: list[int]) -> Any:
-    """Appends a value's machine words, and gives what decides its type."""
-    if isinstance(value, np.ndarray):
-        words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-        return f"{value.dtype.char} {value.ndim} {'C' if value.flags.c_contiguous else 'A'}"
-    if isinstance(value, tuple):
-        return (type(value), *[_flatten(part, words) for part in value])
-    words.append(operator.index(value))
-    return int
+@cache
+def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
+    from kripke2ffa.jit import compiler
+
+    return compiler.dispatcher(function)
 
 
 @cache
@@ -122,11 +100,10 @@ def _read(file: str) -> bytes | None:
     return None
 
 
-def _write(file: str, data: bytes) -> bytes:
+def _write(file: str, data: bytes) -> None:
     """A cache that cannot be written costs only time."""
     with suppress(OSError):
         if folder := cache_folder():
             with tempfile.NamedTemporaryFile(dir=folder, delete=False) as temporary:
                 temporary.write(hashlib.sha256(data).digest() + data)
             os.replace(temporary.name, folder / file)
-    return data
