@@ -11,15 +11,15 @@ from typing import Any
 
 import distributed
 
-import kripke2ffa
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.version import __version__
 
 CONNECT_SECONDS = 5
 ANSWER_SECONDS = 20
 _WORKER_SECONDS = 3
 _HINT = "install the same versions on every machine"
-_FILES = sorted(Path(kripke2ffa.__file__).parent.rglob("*.py"), key=Path.as_posix)
+_FILES = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
 _SOURCE = hashlib.sha256("".join(path.read_text("utf-8") for path in _FILES).encode()).hexdigest()
 
 
@@ -63,7 +63,7 @@ def _check_versions(found: dict[str, Any]) -> None:
         theirs = dict(versions["packages"])
         theirs["python"] = ".".join(str(theirs.get("python")).split(".")[:2])
         ours = {
-            "kripke2ffa": kripke2ffa.__version__,
+            "kripke2ffa": __version__,
             "distributed": metadata.version("distributed"),
             "python": python,
         }

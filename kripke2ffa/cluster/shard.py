@@ -15,17 +15,29 @@ import numpy as np
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.cluster import routing
+from kripke2ffa.engine import shares
 from kripke2ffa.engine.commuting import commuting
 from kripke2ffa.engine.layout import Packing
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
+from kripke2ffa.engine.outbox import Outbox, Owners, mark_own
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, TRANSITIONS
-from kripke2ffa.engine.sweep import FIRST, KIND, LAST, WHERE, new_worker
+from kripke2ffa.engine.sweep import (
+    FOUND,
+    KIND,
+    LEVEL_DONE,
+    NEEDS_ROWS,
+    WHERE,
+    Frontier,
+    Levels,
+    new_worker,
+    sweep,
+)
 from kripke2ffa.engine.traces import Link, link_from
 
 _BATCH_BYTES = 4 << 20
 _HELD_BYTES = 64 << 20
+_STATES_A_TURN = 1 << 18  # others wait while this shard does not take their batches
 
 
 class Plan(NamedTuple):
@@ -68,9 +80,9 @@ class Shard:
     def __init__(self, plan: Plan, rank: int, shards: int) -> None:
         self.machine = Machine(plan.query, plan.packing)
         self.store = Store(self.machine.layout)
-        self._owners = routing.Owners(plan.owner_mask, shards, rank)
+        self._owners = Owners(plan.owner_mask, shards, rank)
         self.machine.spent(np.inf)  # nobody starts a cluster for a short search
-        self.rank, self.shards, self.levels, self.sent = rank, shards, [0], 0
+        self.rank, self.shards, self.levels, self.sent = rank, shards, Levels.empty(), 0
         self._worker = new_worker(
             self.store, self.machine.buffers(), commuting(plan.query.program, plan.query.observer)
         )
@@ -82,7 +94,7 @@ class Shard:
 
     def search(self, post: Post) -> Report:
         for states in self.machine.initial_states():
-            routing.mark_own(states, self._owners, mine := np.empty(len(states), np.bool_))
+            mark_own(states, self._owners, mine := np.empty(len(states), np.bool_))
             self.store.add(states[mine])
         while self._level(post):
             pass
@@ -90,31 +102,31 @@ class Shard:
         own, tally, finding = self._worker.own, self._worker.out.tally, None
         if own[KIND]:
             state = self.store.states(int(own[WHERE]), int(own[WHERE]) + 1)[0]
-            finding = Finding(int(own[KIND]), state, len(self.levels) - 2)
+            finding = Finding(int(own[KIND]), state, self.levels.depth)
         more = {
-            "initial": self.levels[1],
+            "initial": len(self.levels.at(0)),
             "deadlocks": int(tally[DEADLOCKS]),
             "bytes_sent": self.sent,
         }
         return Report(self.counts() | more, finding, self.machine.fired([self._worker.out]))
 
     def link_to(self, target: Array, depth: int) -> Link | None:
-        return link_from(
-            self.machine, self.store, self.levels[depth], self.levels[depth + 1], target
-        )
+        level = self.levels.at(depth)
+        return link_from(self.machine, self.store, level.start, level.stop, target)
 
     def _level(self, post: Post) -> bool:
         """False if the search is over. After a finding, the level is only expanded."""
         own = self._worker.own
-        own[FIRST], own[LAST] = self.levels[-1], len(self.store)
-        self.levels.append(len(self.store))
-        idle = self.levels[-2] == self.levels[-1]
+        self.levels = self.levels.advanced(len(self.store))
+        level = self.levels.at(self.levels.depth)
+        share = shares.divided(level.start, level.stop, 1)
         heard = [Message(own[:0], False, False, False, 0)] * self.shards
         while not heard[self.rank].last:
-            batches = self._expand(closed=any(message.found for message in heard))
+            self.levels.shared[FOUND] = any(message.found for message in heard)
+            finished, batches = self._expand(share)
             while not self._collect(post, heard, post.delivered):
                 post.wait()
-            news = (bool(own[FIRST] == own[LAST]), idle, bool(own[KIND]), len(self.store))
+            news = (finished, not level, bool(own[KIND]), len(self.store))
             messages = {rank: Message(batch, *news) for rank, batch in enumerate(batches)}
             heard[self.rank] = messages.pop(self.rank)
             post.send(messages)
@@ -149,15 +161,28 @@ class Shard:
             if searching:
                 self.store.add(states)
 
-    def _expand(self, *, closed: bool) -> list[Array]:
-        """New arrays each time, since Dask may still be sending the last ones."""
+    def _expand(self, share: Array) -> tuple[bool, list[Array]]:
+        """Expands until an outbox may overflow. Gives whether the level is done, and the batches.
+
+        They are new arrays each time, since Dask may still be sending the last ones.
+        """
         active, worker = budget.current(), self._worker
-        words = self.machine.layout.words + bool(len(worker.commuting.needed))  # for its note
-        active.checkpoint()
-        self.store.reserve(0 if closed else len(worker.out.rows))
+        has_note, headroom = len(worker.commuting.needed) > 0, len(worker.out.rows)
+        words = self.machine.layout.words + has_note
+        if not self.levels.shared[FOUND]:
+            self.store.reserve(headroom)
         rows = min(_BATCH_BYTES, active.max_memory // 32) // (8 * words * self.shards)
-        states = np.empty((self.shards, rows + len(worker.out.rows), words), np.int64)
-        outbox = routing.Outbox(self._owners, closed, states, np.zeros(self.shards, np.int64))
-        if routing.route(self.machine.stepper, self.store.tables, worker, outbox):
+        states = np.empty((self.shards, rows + headroom, words), np.int64)
+        outbox = Outbox(self._owners, states, np.zeros(self.shards, np.int64))
+        frontier = Frontier(
+            self.levels, share, len(self.store) + _STATES_A_TURN, headroom, 0, outbox
+        )
+        status = active.run(self._sweep, frontier)
+        if status == NEEDS_ROWS:
             self._worker = worker._replace(out=self.machine.enlarged(worker.out))
-        return [batch[:count] for batch, count in zip(states, outbox.filled, strict=True)]
+        batches = [batch[:count] for batch, count in zip(states, outbox.filled, strict=True)]
+        return status == LEVEL_DONE, batches
+
+    def _sweep(self, stop: Array, frontier: Frontier) -> int:
+        """As a method, it keeps the machine's code alive for a thread that is slow to stop."""
+        return sweep(stop, self.machine.stepper, self.store.tables, frontier, self._worker, 0)

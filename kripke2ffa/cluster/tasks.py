@@ -8,8 +8,8 @@ from typing import Any
 
 import distributed
 
-from kripke2ffa.base.caps import deep_recursion
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.recursion import deep_recursion
 from kripke2ffa.checking import sweeps
 from kripke2ffa.checking.results import Outcome, Point, Result
 from kripke2ffa.checking.sweeps import Task

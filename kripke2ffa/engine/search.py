@@ -12,13 +12,14 @@ from functools import partial
 import numpy as np
 
 from kripke2ffa.base import budget, caps
-from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine import shares, sweep, traces, tuning
 from kripke2ffa.engine.commuting import ALL_NEEDED, commuting
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
+from kripke2ffa.engine.outbox import NO_OUTBOX
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
-from kripke2ffa.engine.sweep import DEPTH, EDGES, FOUND, KIND, WHERE, Frontier, Worker
+from kripke2ffa.engine.sweep import EDGES, FOUND, KIND, WHERE, Frontier, Levels, Worker
 from kripke2ffa.model.runs import Run
 
 STATES_PER_THREAD = 8192
@@ -29,6 +30,7 @@ TRIAL_STEPS = 1 << 17
 
 _TRIAL_STRIDE = 1 << 12
 _EDGE_BLOCK = 1 << 18
+_ANY_SIZE = 1 << 62
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,7 @@ class Search:
         if machine.tuned and not record:
             self._threads = self.budget.threads
             self._commuting = commuting(machine.program, machine.query.observer)
-        self._levels = np.zeros(1024, np.uint32)
-        self._shared = aligned(2, np.int64)
+        self.levels = Levels.empty()
         self._workers = [self._worker()]
 
     def explore(self) -> bool:
@@ -82,7 +83,7 @@ class Search:
             for states in self.machine.initial_states():
                 self.store.add(states)
                 self.budget.check_states(len(self.store))
-            self._levels[1] = len(self.store)
+            self.levels = self.levels.advanced(len(self.store))
             while self._finish_level():
                 if not self._next_level():
                     return True
@@ -95,11 +96,12 @@ class Search:
         counts, run = self._counts(), None
         if self.finding:
             self.budget.activity = "rebuilding the trace"
-            links = traces.Links(self.machine, self.store, self._levels, counts["transitions"])
+            links = traces.Links(self.machine, self.store, self.levels, counts["transitions"])
             run = traces.run_to(self.machine, self.finding, links.to)
         else:
-            counts |= {"initial": int(self._levels[1]), "deadlocks": self._tally(DEADLOCKS)}
-        return Searched(counts, run, self.machine.fired(worker.out for worker in self._workers))
+            counts |= {"initial": len(self.levels.at(0)), "deadlocks": self._tally(DEADLOCKS)}
+        fired = self.machine.fired(worker.out for worker in self._workers)
+        return Searched(counts, run, fired)
 
     def sample(self) -> Array:
         return self.store.states(0, min(len(self.store), tuning.sample_size(self.machine.layout)))
@@ -111,32 +113,34 @@ class Search:
         return sum(int(worker.out.tally[entry]) for worker in self._workers)
 
     def _next_level(self) -> bool:
-        depth = int(self._shared[DEPTH])
-        if self._shared[FOUND]:
+        depth = self.levels.depth
+        if self.levels.shared[FOUND]:
             found = [w.own[[KIND, WHERE]].tolist() for w in self._workers if w.own[KIND]]
             kind, state = min(found, key=lambda pair: (FINDINGS.index(pair[0]), pair[1]))
             self.finding = Finding(kind, self.store.states(state, state + 1)[0], depth)
             return False
         self.budget.check_states(len(self.store))
-        if len(self.store) == self._levels[depth + 1]:
+        if len(self.store) == self.levels.at(depth).stop:
             return False
-        if depth + 2 == len(self._levels):
-            self._levels = np.concatenate([self._levels, np.zeros_like(self._levels)])
-        self._levels[depth + 2] = len(self.store)
-        self._shared[DEPTH] = depth + 1
+        self.levels = self.levels.advanced(len(self.store))
         return True
 
     def _finish_level(self) -> bool:
         """A lone thread may finish further levels too, as long as they are small."""
-        first, last = self._levels[self._shared[DEPTH] :][:2].tolist()
-        each = max(1, STATES_PER_THREAD // min(self.machine.layout.words, 4))
-        threads = max(1, min(self._threads, (last - first) // each))
+        level = self.levels.at(self.levels.depth)
+        worth_a_thread = max(1, STATES_PER_THREAD // min(self.machine.layout.words, 4))
+        threads = max(1, min(self._threads, len(level) // worth_a_thread))
         self._workers += [self._worker() for _ in range(threads - len(self._workers))]
-        alone_below = 0 if threads > 1 else 2 * each if self._threads > 1 else 2**62
-        divided = shares.divided(first, last, threads)
+        if threads > 1:
+            alone_below = 0  # the others may still be adding to the next level
+        elif self._threads > 1:
+            alone_below = 2 * worth_a_thread
+        else:
+            alone_below = _ANY_SIZE
+        divided = shares.divided(level.start, level.stop, threads)
         while True:
             headroom = sum(len(worker.out.rows) for worker in self._workers[:threads])
-            if not self._shared[FOUND]:
+            if not self.levels.shared[FOUND]:
                 self.budget.check_states(len(self.store))
                 if self._outgrown():
                     return False
@@ -144,9 +148,7 @@ class Search:
             pause_at = self.budget.max_states
             if not self.machine.native.optimised:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
-            frontier = Frontier(
-                self._levels, divided, self._shared, pause_at, headroom, alone_below
-            )
+            frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below, NO_OUTBOX)
             if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
                 return True
 
@@ -182,7 +184,7 @@ class Search:
         for blocks, column in zip(self.edges, worker.edges[: worker.own[EDGES]].T, strict=True):
             blocks.append(column.copy())
         worker.own[EDGES] = 0
-        size = max(_EDGE_BLOCK * self.machine.tuned, 4 * len(worker.out.rows))
+        size = max(_EDGE_BLOCK if self.machine.tuned else 0, 4 * len(worker.out.rows))
         return (
             worker
             if size <= len(worker.edges)

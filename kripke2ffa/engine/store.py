@@ -8,6 +8,7 @@ is the pair at the root. Most states share both halves with others, and so cost 
 import itertools
 import math
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from kripke2ffa.engine.table import (
     key_of,
     lengthened,
     note_of,
+    trimmed,
     widened,
     without_slots,
 )
@@ -45,16 +47,22 @@ class Tables(NamedTuple):
     words: int
 
 
+class Chunk(NamedTuple):
+    """Some unpacked `states` with their `notes`, and their keys and numbers at each tree node."""
+
+    states: Array
+    notes: Array
+    keys: Array
+    numbers: Array
+
+
 class Scratch(NamedTuple):
-    """One thread's working arrays. The `parent_` ones describe the chunk last unpacked.
+    """One thread's working arrays. `chunk` has the states that it unpacked last.
 
     `recent`, unless empty, has some root keys that the thread has added, by their hash.
     """
 
-    states: Array
-    parent_keys: Array
-    parent_numbers: Array
-    parent_notes: Array
+    chunk: Chunk
     numbers: Array
     changed: Array
     table: Array
@@ -62,6 +70,8 @@ class Scratch(NamedTuple):
 
 
 class Store:
+    """Any number of threads may read it at once."""
+
     def __init__(self, layout: Layout) -> None:
         children: list[tuple[int, int]] = []
         words, next_leaf = layout.words, itertools.count()
@@ -76,20 +86,29 @@ class Store:
         shape = np.array(children, np.int64).reshape(-1, 2)
         width = 6 if children else max(4, (layout.bits + 7) // 8)
         self.tables = Tables(empty_table(width), empty_table(8), shape, words)
-        self._scratch = self.scratch(numbered=False)
+
+    def __getstate__(self) -> dict[str, Tables]:
+        roots, parts = trimmed(self.tables.roots), trimmed(self.tables.parts)
+        return {"tables": self.tables._replace(roots=roots, parts=parts)}
 
     def __len__(self) -> int:
         return self.tables.roots.size
 
     def scratch(self, *, numbered: bool) -> Scratch:
         """Unless added states must be `numbered`, most repeats are dropped before the table."""
-        words = self.tables.words
-        nodes, recent = 2 * words - 1, 0 if numbered else _RECENT
-        parents = [(CHUNK, words), (nodes, CHUNK), (nodes, CHUNK), (CHUNK,)]
-        shapes = [*parents, (nodes, BATCH), (4, BATCH), (4, BATCH), (recent,)]
-        scratch = Scratch(*(aligned(math.prod(shape), np.int64).reshape(shape) for shape in shapes))
+        nodes, recent = 2 * self.tables.words - 1, 0 if numbered else _RECENT
+        shapes = [(nodes, BATCH), (4, BATCH), (4, BATCH), (recent,)]
+        scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
         scratch.recent[:1] = 1  # the key 0 belongs here, and has not been added
         return scratch
+
+    def _chunk(self, size: int, make: Callable[[tuple[int, ...]], Array]) -> Chunk:
+        words, nodes = self.tables.words, 2 * self.tables.words - 1
+        return Chunk(*map(make, [(size, words), (size,), (nodes, size), (nodes, size)]))
+
+    @cached_property
+    def _scratch(self) -> Scratch:
+        return self.scratch(numbered=False)
 
     def reserve(self, states: int, *, total: int = 0) -> None:
         """Makes room for this many more states, and for the root keys of `total` states in all."""
@@ -118,7 +137,8 @@ class Store:
 
     def states(self, first: int, last: int) -> Array:
         states = np.empty((last - first, self.tables.words), np.int64)
-        _read(self.tables, self._scratch, first, states)
+        chunk = self._chunk(min(CHUNK, len(states)), partial(np.empty, dtype=np.int64))
+        _read(self.tables, chunk, first, states)
         return states
 
     def close(self) -> None:
@@ -127,25 +147,36 @@ class Store:
         self._change("parts", without_slots)
 
 
+def _own_lines(shape: tuple[int, ...]) -> Array:
+    return aligned(math.prod(shape), np.int64).reshape(shape)
+
+
 @inline
 def can_take(tables: Tables, states: int) -> bool:
     parts = states * 2 * len(tables.children)
     return has_room(tables.roots, states) and has_room(tables.parts, parts)
 
 
-@helper
-def unpack(tables: Tables, scratch: Scratch, first: int, count: int) -> None:
-    """Puts up to `CHUNK` states, from number `first` on, in `scratch.states`."""
-    keys, numbers, root = scratch.parent_keys, scratch.parent_numbers, 2 * tables.words - 2
+@inline
+def unpack_range(tables: Tables, chunk: Chunk, first: int, count: int) -> None:
     for i in range(count):
-        numbers[root, i], scratch.parent_notes[i] = first + i, note_of(tables.roots, first + i)
+        chunk.numbers[-1, i] = first + i
+    unpack(tables, chunk, count)
+
+
+@helper
+def unpack(tables: Tables, chunk: Chunk, count: int) -> None:
+    """Fills the chunk with the first `count` of the states whose numbers are `numbers[-1]`."""
+    keys, numbers, root = chunk.keys, chunk.numbers, 2 * tables.words - 2
+    for i in range(count):
+        chunk.notes[i] = note_of(tables.roots, numbers[root, i])
     for node in range(root, -1, -1):
         table = tables.roots if node == root else tables.parts
         for i in range(count):
             key = key_of(table, numbers[node, i])
             keys[node, i] = key
             if node < tables.words:
-                scratch.states[i, node] = key
+                chunk.states[i, node] = key
             else:
                 numbers[tables.children[node - tables.words, 0], i] = _half(key, 0)
                 numbers[tables.children[node - tables.words, 1], i] = _half(key, 1)
@@ -167,7 +198,7 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
         if len(parents) == 0:
             intern(tables.parts, keys, keys, own, len(picks), scratch.table)
             continue
-        old_keys, old_numbers = scratch.parent_keys[node], scratch.parent_numbers[node]
+        old_keys, old_numbers = scratch.chunk.keys[node], scratch.chunk.numbers[node]
         count = 0
         for i in range(unsigned(len(picks))):
             key, parent = keys[i], unsigned(parents[unsigned(picks[i])])
@@ -237,10 +268,10 @@ def _add(tables: Tables, scratch: Scratch, states: Array) -> int:
 
 
 @kernel
-def _read(tables: Tables, scratch: Scratch, first: int, states: Array) -> None:
+def _read(tables: Tables, chunk: Chunk, first: int, states: Array) -> None:
     for start in range(0, len(states), CHUNK):
         count = min(CHUNK, len(states) - start)
-        unpack(tables, scratch, first + start, count)
+        unpack_range(tables, chunk, first + start, count)
         for i in range(count):
             for word in range(tables.words):
-                states[start + i, word] = scratch.states[i, word]
+                states[start + i, word] = chunk.states[i, word]

@@ -2,23 +2,25 @@
 
 States are numbered in order of arrival, so the store is the queue too, and each level is a range
 of numbers. Threads take pieces of the current level, and add successors to the shared store.
+On a cluster, each shard runs this same loop, and sets aside the successors that others own.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.arrays import Array, aligned, grown
 from kripke2ffa.engine.commuting import Commuting, pick_needed
 from kripke2ffa.engine.emitter import FULL
+from kripke2ffa.engine.outbox import Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
-from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
+from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack_range
 from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand
 from kripke2ffa.engine.table import BATCH, size_of
 from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped
 
-DEPTH, FOUND = range(2)
-"""Entries of `Frontier.shared`: the level, and whether it has a finding."""
+CURRENT, FOUND = range(2)
+"""Entries of `Levels.shared`: the number of the current level, and whether it has a finding."""
 
 FIRST, LAST, KIND, WHERE, EDGES = range(5)
 """Entries of `Worker.own`: the states in hand, the best finding and its state, edges recorded."""
@@ -26,19 +28,47 @@ FIRST, LAST, KIND, WHERE, EDGES = range(5)
 LEVEL_DONE, PAUSED, NEEDS_ROWS = range(3)
 
 
+class Levels(NamedTuple):
+    """Level n is the states from `starts[n]` up to `starts[n + 1]`.
+
+    Level 0 is empty, and the initial states are level 1.
+    """
+
+    starts: Array
+    shared: Array
+
+    @classmethod
+    def empty(cls) -> "Levels":
+        return cls(np.zeros(1024, np.uint32), aligned(2, np.int64))
+
+    @property
+    def depth(self) -> int:
+        """The steps from an initial state to the current level."""
+        return int(self.shared[CURRENT]) - 1
+
+    def at(self, depth: int) -> range:
+        return range(*self.starts[depth + 1 : depth + 3].tolist())
+
+    def advanced(self, stored: int) -> "Levels":
+        """Goes on to the next level, which is all that has been stored since this one began."""
+        levels = self._replace(starts=grown(self.starts, self.depth + 4))
+        _advance_now(levels, stored)
+        return levels
+
+
 class Frontier(NamedTuple):
-    """Level d is the states from `levels[d]` up to `levels[d + 1]`. Each thread has a share.
+    """The current level, of which each thread has a share.
 
     A thread pauses once the store has over `pause_at` states, or no room for `headroom` more.
     It goes on to the next level by itself only if that has fewer than `alone_below` states.
     """
 
-    levels: Array
+    levels: Levels
     shares: Array
-    shared: Array
     pause_at: int
     headroom: int
     alone_below: int
+    outbox: Outbox
 
 
 class Worker(NamedTuple):
@@ -52,7 +82,7 @@ class Worker(NamedTuple):
 
 
 def new_worker(store: Store, out: Buffers, commuting: Commuting, *, record: bool = False) -> Worker:
-    edges = np.empty((4 * len(out.rows) * record, 4), np.int32)
+    edges = np.empty((4 * len(out.rows) if record else 0, 4), np.int32)
     return Worker(
         store.scratch(numbered=record), out, aligned(EDGES + 1, np.int64), commuting, edges
     )
@@ -63,31 +93,32 @@ def sweep(
     stop: Array, stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker, rank: int
 ) -> int:
     """Works until the level is done or the caller must act, and can be called again to go on."""
-    own, out, shared = worker.own, worker.out, frontier.shared
+    own, out, shared = worker.own, worker.out, frontier.levels.shared
     while own[FIRST] < own[LAST] or _take(tables, frontier, own, rank):
         if stopped(stop):
             return PAUSED
         if not atomic_load(shared, FOUND) and not _has_room(tables, frontier, worker):
             return PAUSED
-        done = expand_chunk(stepper, tables, worker)
+        done = _expand_chunk(stepper, tables, worker)
         if done == 0 and out.tally[FINDING] == FULL:
             return NEEDS_ROWS
         if own[KIND]:  # the level is still finished, so that the report does not depend on timing
             atomic_store(shared, FOUND, 1)
         if not atomic_load(shared, FOUND):
-            picks = out.picks[: pick_needed(worker.commuting, worker.scratch.parent_notes, out)]
-            add_successors(tables, worker, picks)
+            needed = pick_needed(worker.commuting, worker.scratch.chunk.notes, out)
+            mine = set_aside(out.rows, out.picks[:needed], frontier.outbox)
+            _add_successors(tables, worker, out.picks[:mine])
         own[FIRST] += done
     return LEVEL_DONE
 
 
 @inline
-def expand_chunk(stepper: Stepper, tables: Tables, worker: Worker) -> int:
+def _expand_chunk(stepper: Stepper, tables: Tables, worker: Worker) -> int:
     """Expands some of the states in hand, notes any finding, and says how many are done."""
     own = worker.own
     count = min(own[LAST] - own[FIRST], CHUNK)
-    unpack(tables, worker.scratch, own[FIRST], count)
-    done = expand(stepper, worker.scratch.states[:count], worker.out)
+    unpack_range(tables, worker.scratch.chunk, own[FIRST], count)
+    done = expand(stepper, worker.scratch.chunk.states[:count], worker.out)
     finding = worker.out.tally[FINDING]
     if finding == 0 or finding == FULL:
         return done
@@ -101,24 +132,39 @@ def _take(tables: Tables, frontier: Frontier, own: Array, rank: int) -> bool:
     own[FIRST], own[LAST] = take(frontier.shares, rank)
     if own[FIRST] < own[LAST]:
         return True
-    levels, shared, size = frontier.levels, frontier.shared, size_of(tables.roots)
-    end, last_level = levels[shared[DEPTH] + 1], shared[DEPTH] + 2 == len(levels)
-    if not 0 < size - end < frontier.alone_below or shared[FOUND] or last_level:
+    levels, stored = frontier.levels, size_of(tables.roots)
+    following = levels.shared[CURRENT] + 1
+    if levels.shared[FOUND] or following + 1 == len(levels.starts):
         return False
-    shared[DEPTH] += 1
-    own[FIRST], own[LAST], levels[shared[DEPTH] + 1] = end, size, size
+    if not 0 < stored - levels.starts[following] < frontier.alone_below:
+        return False
+    _advance(levels, stored)
+    own[FIRST], own[LAST] = levels.starts[following], stored
     return True
+
+
+@inline
+def _advance(levels: Levels, stored: int) -> None:
+    levels.shared[CURRENT] += 1
+    levels.starts[levels.shared[CURRENT] + 1] = stored
+
+
+@kernel
+def _advance_now(levels: Levels, stored: int) -> None:
+    _advance(levels, stored)
 
 
 @inline
 def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
     if 0 < len(worker.edges) < worker.own[EDGES] + len(worker.out.rows):
         return False
+    if not can_hold(frontier.outbox, len(worker.out.rows)):
+        return False
     return size_of(tables.roots) <= frontier.pause_at and can_take(tables, frontier.headroom)
 
 
 @inline
-def add_successors(tables: Tables, worker: Worker, picks: Array) -> None:
+def _add_successors(tables: Tables, worker: Worker, picks: Array) -> None:
     out, own, numbers = worker.out, worker.own, worker.scratch.numbers[-1]
     for first in range(0, len(picks), BATCH):
         last = min(first + BATCH, len(picks))

@@ -77,6 +77,12 @@ def without_slots(table: Table) -> Table:
     return table._replace(slots=np.zeros(0, np.uint32))
 
 
+def trimmed(table: Table) -> Table:
+    """The keys alone, with no room for more."""
+    log = np.append(table.log[: table.size * (table.width + 1)], np.zeros(8, np.uint8))
+    return without_slots(table)._replace(log=log, capacity=0)
+
+
 def lengthened(table: Table, needed: int, budget: Budget) -> Table:
     """Gives a table without slots a log for at least `needed` keys."""
     count, width = table.size, table.width + 1

@@ -12,6 +12,7 @@ from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Finding, Machine, explain
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import FLANK
+from kripke2ffa.engine.sweep import Levels
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.runs import Run
 
@@ -63,14 +64,15 @@ def replay(layout: Layout, packed: list[Array], tags: list[int]) -> Run:
 class Links:
     """Steps between the levels of one store."""
 
-    def __init__(self, machine: Machine, store: Store, levels: Array, transitions: int) -> None:
+    def __init__(self, machine: Machine, store: Store, levels: Levels, transitions: int) -> None:
         self._machine, self._store, self._levels = machine, store, levels
         self._sparse = transitions < _NARROW * len(store)
         self._known: dict[bytes, Link] = {}
         self._known_from = 2**62
 
     def to(self, target: Array, depth: int) -> Link:
-        first, last = self._levels[depth : depth + 2].tolist()
+        level = self._levels.at(depth)
+        first, last = level.start, level.stop
         if last - first < _NARROW and self._sparse:
             # A deep search has many narrow levels, which are best expanded together.
             if first < self._known_from:

@@ -89,7 +89,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def serve() -> None:
-    """Answers first with the result of the self-test, and then each request, until none can come."""
+    """Answers with the result of the self-test, and then each request until none can come."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever else is printed must not be taken for an answer
     answer: object = convention.self_test()
