@@ -8,23 +8,26 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
+from kripke2ffa.automata.reach import reach
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.notebook import Displayed
-from kripke2ffa.engine.machine import Query, compiled_condition
+from kripke2ffa.base.recursion import Deep, deep_recursion
+from kripke2ffa.engine.emitter import ERROR
+from kripke2ffa.engine.machine import Query, compiled_condition, explain
 from kripke2ffa.engine.search import finished
 from kripke2ffa.engine.traces import replay
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.document import Model
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.program import Program, State
-from kripke2ffa.model.runs import Run
+from kripke2ffa.model.runs import ModelError, Run
 from kripke2ffa.model.variables import Value
 
 _BATCH = 1 << 16
 
 
-class Kripke(Displayed):
+class Kripke(Displayed, Deep):
     """States are numbered breadth first, so the first `initial` of them are the initial ones.
 
     `states`, `transitions`, `initial` and `deadlocks` are counts. The edges of state q are those
@@ -57,7 +60,12 @@ class Kripke(Displayed):
         """The props that are true in a state."""
         program, cells = self.program, self.state(state)
         props = program.props.items()
-        return frozenset(name for name, e in props if interpreter.evaluate(program, e, cells))
+        with deep_recursion():
+            try:
+                return frozenset(n for n, e in props if interpreter.evaluate(program, e, cells))
+            except ModelError as error:
+                error.run = self._run_to(state)
+                raise
 
     def steps(self, state: int) -> list[tuple[str | None, int]]:
         """The action and target of each step from a state. A silent step has the action None."""
@@ -67,14 +75,35 @@ class Kripke(Displayed):
     def state(self, state: int) -> State:
         return self._layout.unpack(self._packed(self._checked(state)))
 
+    def cells(self) -> Array:
+        """The value of each cell, with a row for each state."""
+        lows = [self._layout.domains[variable].low for _, variable in self.program.cells]
+        budget.current().reserve(8 * self.states * (len(lows) + self._layout.words))
+        cells = np.empty((self.states, len(lows)), np.int64)
+        columns = self._layout.columns(self._store.states(0, self.states))
+        for cell, low in enumerate(lows):
+            cells[:, cell] = next(columns) + low
+        return cells
+
     def satisfying(self, condition: Expr) -> Array:
         """Whether each state satisfies the condition."""
-        test, holds = compiled_condition(self._layout, condition), np.empty(self.states, np.bool_)
-        for first in range(0, self.states, _BATCH):
-            budget.current().checkpoint()
-            last = min(first + _BATCH, self.states)
-            holds[first:last] = test(self._store.states(first, last))
-        return holds
+        with deep_recursion():
+            test, values = (
+                compiled_condition(self._layout, condition),
+                np.empty(self.states, np.int8),
+            )
+            for first in range(0, self.states, _BATCH):
+                budget.current().checkpoint()
+                last = min(first + _BATCH, self.states)
+                values[first:last] = test(self._store.states(first, last))
+            if (values == ERROR).any():
+                nearest = int(np.argmax(values == ERROR))
+                raise explain(self._layout, self._packed(nearest), condition, self._run_to(nearest))
+        return values.view(np.bool_)
+
+    def _run_to(self, state: int) -> Run:
+        graph = Graph(self.offsets, self.events, self.targets)
+        return self.run(*reach(graph, np.arange(self.initial)).path(state))
 
     def run(self, start: int, edges: Sequence[int], loop: int | None = None) -> Run:
         states = [self._packed(state) for state in (start, *self.targets[list(edges)].tolist())]

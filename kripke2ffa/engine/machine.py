@@ -104,7 +104,12 @@ class Machine:
         test = None if constraint.always_true else compiled_condition(self.layout, constraint)
         for states in self.layout.candidates(self.stepper.observer.initial):
             budget.current().checkpoint()
-            yield states[test(states)] if test else states
+            if test:
+                values = test(states)
+                if (values == ERROR).any():
+                    raise explain(self.layout, states[np.argmax(values == ERROR)], constraint, None)
+                states = states[values.view(np.bool_)]
+            yield states
 
     def expansions(self, states: Array) -> Iterator[tuple[Array, Array, int]]:
         """Batches of successor rows with their parents, each valid until the next.
@@ -125,15 +130,13 @@ class Machine:
 
 
 def compiled_condition(layout: Layout, condition: Expr) -> Callable[[Array], Array]:
-    """A function from packed states to the condition's value in each."""
+    """A function from packed states to the condition's value in each: 0, 1 or `ERROR`."""
     native = Native(condition_module(layout, condition), optimised=False)
 
     def test(states: Array) -> Array:
         values = np.empty(len(states), np.int8)
         successors.evaluate(native.address, states, values)
-        if (values == ERROR).any():
-            raise explain(layout, states[np.argmax(values == ERROR)], condition, None)
-        return values.view(np.bool_)
+        return values
 
     return test
 
