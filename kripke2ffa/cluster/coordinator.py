@@ -96,7 +96,7 @@ class _Attempt:
         del counts["initial"], counts["deadlocks"]
         first = min(findings, key=lambda finding: FINDINGS.index(finding.kind))
         machine = Machine(self.plan.query, self.plan.packing)
-        return Searched(counts, run_to(machine, first, self._link_to), fired)
+        return Searched(counts, run_to(machine, first, self._link_to), fired, first.kind)
 
     def _link_to(self, target: Array, depth: int) -> Link:
         link: Link = next(filter(None, self._ask((target, depth))))

@@ -35,11 +35,12 @@ _ANY_SIZE = 1 << 62
 
 @dataclass(frozen=True)
 class Searched:
-    """`run` leads to what was looked for. If there is none, the search was complete."""
+    """`run` leads to a finding of this `kind`. If there is none, the search was complete."""
 
     counts: dict[str, int]
     run: Run | None
     fired: Fired
+    kind: int = 0
 
 
 Searcher = Callable[[Query], Searched]
@@ -101,7 +102,7 @@ class Search:
         else:
             counts |= {"initial": len(self.levels.at(0)), "deadlocks": self._tally(DEADLOCKS)}
         fired = self.machine.fired(worker.out for worker in self._workers)
-        return Searched(counts, run, fired)
+        return Searched(counts, run, fired, self.finding.kind if self.finding else 0)
 
     def sample(self) -> Array:
         return self.store.states(0, min(len(self.store), tuning.sample_size(self.machine.layout)))

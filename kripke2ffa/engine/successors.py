@@ -6,14 +6,15 @@ A stored automaton is compiled like any model. A specification runs in step with
 
 from typing import NamedTuple
 
+from kripke2ffa.automata.acceptances import NO_ACCEPTANCES, Acceptances, offers_enough
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ERROR, FULL, GOAL
 from kripke2ffa.jit import address_of, call, helper, inline, kernel
 
-DEADLOCK, FLANK = -4, -5
-FINDINGS = (GOAL, DEADLOCK, ERROR, FLANK)
+DEADLOCK, FLANK, REFUSAL = -4, -5, -6
+FINDINGS = (GOAL, DEADLOCK, ERROR, REFUSAL, FLANK)
 """What can end a search. Of two at the same depth, the earlier in this list is reported."""
 
 ROWS, TRANSITIONS, DEADLOCKS, FINDING = range(4)
@@ -24,12 +25,14 @@ class Observer(NamedTuple):
     """An automaton that follows each step: event e is its label `labels[e]`, or `TAU`.
 
     A label that a state has no edge for is a flank, unless it is listed in `unflanked`.
+    If it has `acceptances`, a state with no silent step must offer one of them.
     """
 
     labels: Array
     graph: Graph
     unflanked: Graph
     initial: Array
+    acceptances: Acceptances = NO_ACCEPTANCES
 
 
 class Stepper(NamedTuple):
@@ -68,7 +71,9 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
     for parent in range(len(states)):
         state, free = address_of(states, parent * words), address_of(rows, used * (words + 1))
         count = call(stepper.address, state, free, len(rows) - used, address_of(out.fired, 0))
-        if count == 0:
+        if stepper.observed and _refuses(stepper, states[parent], rows[used:], count, out.picks):
+            count = REFUSAL
+        elif count == 0:
             tally[DEADLOCKS] += 1
             count = DEADLOCK if stepper.stop_at_deadlock else 0
         elif count > 0 and stepper.observed:
@@ -82,6 +87,21 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
         tally[TRANSITIONS] += count
     tally[ROWS] = used
     return len(states)
+
+
+@inline
+def _refuses(stepper: Stepper, state: Array, rows: Array, count: int, offered: Array) -> bool:
+    """Whether a state with `count` successors is stable, and offers less than the observer asks."""
+    observer = stepper.observer
+    only_traces = len(observer.acceptances.choices.offsets) == 1
+    if only_traces or count < 0:
+        return False
+    for row in range(count):
+        offered[row] = observer.labels[rows[row, len(state)] & 0xFFFFFFFF]
+        if offered[row] == TAU:
+            return False
+    here = state[stepper.place >> 6] >> (stepper.place & 63) & stepper.mask
+    return not offers_enough(observer.acceptances, here, offered[:count])
 
 
 @inline
