@@ -10,7 +10,7 @@ from kripke2ffa.automata.acceptances import NO_ACCEPTANCES, Acceptances, offers_
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import ERROR, FULL, GOAL
+from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
 from kripke2ffa.jit import address_of, call, helper, inline, kernel
 
 DEADLOCK, FLANK, REFUSAL = -4, -5, -6
@@ -71,9 +71,12 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
     for parent in range(len(states)):
         state, free = address_of(states, parent * words), address_of(rows, used * (words + 1))
         count = call(stepper.address, state, free, len(rows) - used, address_of(out.fired, 0))
+        stuck = count == 0
+        if count == ENDED:
+            count = 0
         if stepper.observed and _refuses(stepper, states[parent], rows[used:], count, out.picks):
             count = REFUSAL
-        elif count == 0:
+        elif stuck:
             tally[DEADLOCKS] += 1
             count = DEADLOCK if stepper.stop_at_deadlock else 0
         elif count > 0 and stepper.observed:
