@@ -178,7 +178,7 @@ def test_a_worker_is_killed_in_mid_search(client):
 
 
 def test_a_version_mismatch(client, monkeypatch):
-    monkeypatch.setattr(k, "__version__", "0.0.0")
+    monkeypatch.setattr(connection, "__version__", "0.0.0")
     with pytest.raises(k.InputError, match=r"version mismatch.*has kripke2ffa 0\.1"):
         k.count(k.load(MODELS / "scheduler.gcl"), client=client)
 
