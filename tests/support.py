@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from kripke2ffa.model import interpreter
+from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.program import flatten
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -49,7 +50,7 @@ def peer(name):
 def interpret(system):
     """The program, its initial states, and a map from each reachable state to its moves."""
     program = flatten(system)
-    initial = list(interpreter.initial_states(program))
+    initial = list(initial_states(program))
     graph, queue = dict.fromkeys(initial), list(initial)
     for state in queue:
         graph[state] = list(interpreter.moves(program, state))

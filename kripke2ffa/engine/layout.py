@@ -8,7 +8,7 @@ import numpy as np
 
 from kripke2ffa.base import caps
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.model.interpreter import initial_choices
+from kripke2ffa.model.initial import factors
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.variables import Domain, Variable
 
@@ -105,19 +105,30 @@ class Layout:
 
     def candidates(self, spare: Array) -> Iterator[Array]:
         """Batches of each choice of initial values, with each value of the spare field."""
-        choices = initial_choices(self.program)
-        sizes = [values.stop - values.start for values in choices]
-        caps.INITIAL_STATES.check(math.prod(sizes))
-        total, fixed = math.prod(sizes) * len(spare), [0] * self.words
-        for values, (at, _, low) in zip(choices, self._fields, strict=False):
-            fixed[at >> 6] |= values.start - low << (at & 63)
+        parts = factors(self.program)
+        total, fixed = math.prod(factor.size for factor in parts) * len(spare), [0] * self.words
+        varying = []
+        for factor in parts if total else ():
+            fields = [self._fields[cell] for cell in factor.cells]
+            if factor.size == 1:
+                for (at, _, low), column in zip(fields, factor.columns, strict=True):
+                    fixed[at >> 6] |= column[0] - low << (at & 63)
+            else:
+                pairs = zip(fields, factor.columns, strict=True)
+                varying.append((factor.size, [(at, _array(c) - low) for (at, _, low), c in pairs]))
         batch = max(1, (1 << 18) // self.words)
         for start in range(0, total, batch):
             rest = np.arange(start, min(total, start + batch))
             rows = np.tile(np.array([signed(word) for word in fixed], np.int64), (len(rest), 1))
-            for size, at in zip(sizes, self.places.tolist(), strict=False):
-                if size > 1:
-                    rest, digit = np.divmod(rest, size)
-                    rows[:, at >> 6] |= digit << (at & 63)
+            for size, columns in varying:
+                rest, digit = np.divmod(rest, size)
+                for at, contents in columns:
+                    rows[:, at >> 6] |= contents[digit] << (at & 63)
             rows[:, self.places[-1] >> 6] |= spare[rest].astype(np.int64) << (self.places[-1] & 63)
             yield rows
+
+
+def _array(column: Sequence[int]) -> Array:
+    if isinstance(column, range):  # numpy would take it number by number
+        return np.arange(len(column)) + column.start
+    return np.array(column, np.int64)
