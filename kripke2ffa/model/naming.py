@@ -48,7 +48,7 @@ def _titled(component: Component, title: str) -> Component:
     def qualified(name: str) -> str:
         return f"{title}.{name.removeprefix(f'{component.name}.')}"
 
-    names = [*_processes(component), *(variable.name for variable in component.variables)]
+    names = [*_processes(component), *(v.name for v in component.variables + component.compounds)]
     return replace(
         component,
         name=title,

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from kripke2ffa.base import caps
 from kripke2ffa.model import expressions as ex
+from kripke2ffa.model import types
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.naming import uniquely_named
 from kripke2ffa.model.processes import ended
 from kripke2ffa.model.systems import Component, Derived, Relabel, System, components
+from kripke2ffa.model.types import Type
 from kripke2ffa.model.variables import Value, Variable
 
 State = tuple[int, ...]
@@ -101,14 +103,38 @@ class Program:
         numbers: dict[str | None, int] = {action: n for n, action in enumerate(self.alphabet)}
         return [numbers.get(event.action, -1) for event in self.events]
 
+    @cached_property
+    def shown(self) -> dict[str, tuple[Type, list[int]]]:
+        """What a run shows of a state: each name, with the type and the cells of its value."""
+        shown: dict[str, tuple[Type, list[int]]] = {}
+        for part in self.components:
+            compounds = {v: compound for compound in part.compounds for v in compound.variables}
+            for variable in part.variables:
+                if (compound := compounds.get(variable)) is None:
+                    first = self.first_cell[variable]
+                    for cell in range(first, first + variable.cells):
+                        shown[self.cells[cell][0]] = variable.domain, [cell]
+                elif variable is compound.variables[0]:
+                    name = part.renamed.get(compound.name, compound.name)
+                    for index, type_, cells in compound.entries():
+                        shown[name + index] = type_, [self.first_cell[v] + n for v, n in cells]
+        return shown
+
     def values(self, state: State) -> dict[str, Value]:
-        cells = zip(self.cells, state, strict=True)
-        return {name: variable.domain.value(number) for (name, variable), number in cells}
+        return {
+            name: types.value(type_, [state[cell] for cell in cells])
+            for name, (type_, cells) in self.shown.items()
+        }
 
     def state(self, values: Mapping[str, object]) -> State | None:
         """The inverse of `values`, or None if these are not this program's."""
-        numbers = [variable.domain.number(values.get(name)) for name, variable in self.cells]
-        return None if None in numbers else tuple(n for n in numbers if n is not None)
+        state = [0] * len(self.cells)
+        for name, (type_, cells) in self.shown.items():
+            if name not in values or (row := types.row_of(type_, values[name])) is None:
+                return None
+            for cell, number in zip(cells, row, strict=True):
+                state[cell] = number
+        return tuple(state)
 
 
 def flatten(system: System) -> Program:

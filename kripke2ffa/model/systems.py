@@ -16,6 +16,7 @@ from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.flow import Flow
+from kripke2ffa.model.storage import Compound
 from kripke2ffa.model.variables import Domain, Variable
 
 
@@ -29,6 +30,9 @@ class Component:
     If it has processes that can finish, `ended` says when all have. Some commands may have been
     lowered from `flows`, for readers of the `watched` variables; then `initial` overrides what
     variables declare. `renamed` has the names that had to change to be unique in a system.
+
+    `compounds` say which variables the user knows as one. `scope` is for the language that the
+    component was written in, which keeps there what else a check may name.
     """
 
     name: str
@@ -44,6 +48,8 @@ class Component:
     watched: frozenset[Variable] = frozenset()
     initial: Mapping[Variable, tuple[int | None, ...]] = field(default_factory=dict)
     renamed: Mapping[str, str] = field(default_factory=dict)
+    compounds: tuple[Compound, ...] = ()
+    scope: object = None
 
     @cached_property
     def alphabet(self) -> tuple[str, ...]:

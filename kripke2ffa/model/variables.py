@@ -13,7 +13,8 @@ Value = bool | int | str
 class Domain:
     """The integers `low..high`. Booleans are 0..1, and an enumeration numbers its `names`.
 
-    `title` tells apart declared enumerations that have the same values.
+    `title` tells apart declared enumerations that have the same values. It also names a
+    `symmetric` range, whose values are promised to be interchangeable.
     """
 
     low: int
@@ -21,6 +22,7 @@ class Domain:
     names: tuple[str, ...] = ()
     boolean: bool = False
     title: str = ""
+    symmetric: bool = False
 
     @classmethod
     def enumeration(cls, names: tuple[str, ...], title: str = "") -> "Domain":
@@ -48,7 +50,7 @@ class Domain:
         return ("false", "true")[number] if self.boolean else str(self.value(number))
 
     def __str__(self) -> str:
-        if self.names:
+        if self.names or self.title:
             return self.title or "{" + ", ".join(self.names) + "}"
         return "bool" if self.boolean else f"{self.low}..{self.high}"
 
