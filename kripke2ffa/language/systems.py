@@ -135,7 +135,7 @@ class Systems:
             if given:
                 raise InputError("quoted text is a whole label", scope.place(given[0]))
             pattern = Pattern(unquoted(name, scope.place), exact=True)
-            if inner and pattern.name not in inner.alphabet:
+            if inner and not any(map(pattern.matches, inner.alphabet)):
                 hint = suggest(pattern.name, inner.alphabet[:10_000])
                 raise InputError(f"the system has no label {name}", scope.place(name), hint)
             return pattern
@@ -161,7 +161,11 @@ class Systems:
             source, target = self._pattern(old, scope, inner), self._pattern(new, scope, None)
             action = None if target.exact else self._file.actions.get(target.name)
             changed = labels.add_renaming(
-                mapping, families[source.name], source, target, scope.place(old)
+                mapping,
+                inner.alphabet if source.exact else families[source.name],
+                source,
+                target,
+                scope.place(old),
             )
             for text, arguments in changed.items():
                 if action:

@@ -2,25 +2,50 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from kripke2ffa.base.errors import InputError, Locator, suggest
 from kripke2ffa.base.recursion import Deep
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
-from kripke2ffa.model.formulas import Formula, Never
-from kripke2ffa.model.systems import System
+from kripke2ffa.model.formulas import Formula, Holds, Never, atoms
+from kripke2ffa.model.processes import showing
+from kripke2ffa.model.systems import System, agreed
+from kripke2ffa.model.types import Type
 
 Constant = bool | int | float
 Semantics = Literal["traces", "failures", "failures-divergences"]
 
 
+def _settle(claim: object, **systems: System) -> None:
+    """A claim adapts its systems when it is made, so that no maker can forget to."""
+    for name, system in systems.items():
+        object.__setattr__(claim, name, system)
+
+
+class Paired(NamedTuple):
+    """A variable of the specification, and what stands for it in the implementation, as leaves."""
+
+    name: str
+    type: Type
+    implementation: tuple[Expr, ...]
+    specification: tuple[Expr, ...]
+
+
 @dataclass(frozen=True)
 class Comparison:
+    """With a `mapping`, its values are observed beside the visible actions."""
+
     relation: Literal["refines", "respects", "equals"]
     system: System
     other: System
     semantics: Semantics = "traces"
+    mapping: tuple[Paired, ...] = ()
+
+    def __post_init__(self) -> None:
+        system = showing(self.system, (e for pair in self.mapping for e in pair.implementation))
+        other = showing(self.other, (e for pair in self.mapping for e in pair.specification))
+        _settle(self, system=system, other=agreed(system, other)[1])
 
 
 @dataclass(frozen=True)
@@ -29,6 +54,9 @@ class DeadlockFree:
 
     system: System
     unless: Expr = ex.FALSE
+
+    def __post_init__(self) -> None:
+        _settle(self, system=showing(self.system, [self.unless]))
 
 
 @dataclass(frozen=True)
@@ -50,6 +78,9 @@ class Nonblocking:
     system: System
     marked: Expr | None = None
 
+    def __post_init__(self) -> None:
+        _settle(self, system=showing(self.system, [self.marked or ex.TRUE]))
+
 
 @dataclass(frozen=True)
 class Controllable:
@@ -58,12 +89,18 @@ class Controllable:
     system: System
     plant: System
 
+    def __post_init__(self) -> None:
+        _settle(self, system=agreed(self.plant, self.system)[1])
+
 
 @dataclass(frozen=True)
 class Condition:
     quantifier: Literal["always", "reaches"]
     system: System
     condition: Expr
+
+    def __post_init__(self) -> None:
+        _settle(self, system=showing(self.system, [self.condition]))
 
 
 @dataclass(frozen=True)
@@ -72,6 +109,11 @@ class Temporal:
     system: System
     formula: Formula | Never
     fair: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.formula, Never):
+            read = (atom.condition for atom in atoms(self.formula) if isinstance(atom, Holds))
+            _settle(self, system=showing(self.system, read))
 
 
 @dataclass(frozen=True)

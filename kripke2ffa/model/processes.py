@@ -31,6 +31,8 @@ def lowered(component: Component, watched: Iterable[Variable]) -> Component:
 
 def showing(system: System, conditions: Iterable[Expr]) -> System:
     """The system to check conditions on. A local that they read is no longer cleared or skipped."""
+    if not any(component.flows for component in components(system)):
+        return system
     read = ex.variables(conditions)
 
     def shown(component: Component) -> Component:

@@ -12,6 +12,7 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.base.arrays import mask_of
+from kripke2ffa.base.spelling import Spellings, respellings
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
@@ -67,6 +68,9 @@ class Parallel:
     parts: tuple["System", ...]
     synchronised: bool = True
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", agreed(*self.parts))
+
     @cached_property
     def alphabet(self) -> tuple[str, ...]:
         return merged(part.alphabet for part in self.parts)
@@ -97,6 +101,9 @@ class Derived:
     operator: Literal["+", "/"]
     parts: tuple["System", "System"]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", agreed(*self.parts))
+
     @cached_property
     def alphabet(self) -> tuple[str, ...]:
         return merged(part.alphabet for part in self.parts)
@@ -109,7 +116,18 @@ class Derived:
 System = Component | Parallel | Relabel | Derived
 
 
+def agreed(*systems: System) -> tuple[System, ...]:
+    """The systems, with each action spelt as the first of them that knows it does."""
+    changes = respellings([system.alphabet for system in systems])
+    return tuple(relabel(s, to) if to else s for s, to in zip(systems, changes, strict=True))
+
+
 def relabel(system: System, mapping: Mapping[str, str | None]) -> Relabel:
+    """A new label may be another spelling of one that stays, and then they become one."""
+    spelt = Spellings(image for image in mapping.values() if image is not None)
+    given = {action: mapping.get(action, action) for action in system.alphabet}
+    final = {action: None if image is None else spelt(image) for action, image in given.items()}
+    mapping = {action: image for action, image in final.items() if image != action}
     images = (mapping.get(action, action) for action in system.uncontrollable)
     return Relabel(system, mapping, frozenset(image for image in images if image is not None))
 
