@@ -23,19 +23,59 @@ LAYERS = [
     "report cluster",
     "kripke2ffa_translators",
     "api",
+    "__init__ lsp",
     "cli",
+    "__main__",
 ]
+RANKS = {name: number for number, names in enumerate(LAYERS) for name in names.split()}
+
+
+def layer_of(module):
+    """The package's own `__init__`, and any name that it exports, are above all but the CLI."""
+    first = module.removeprefix("kripke2ffa.").partition(".")[0]
+    return first if first in RANKS else "__init__"
+
+
+def modules_named(source):
+    """In imports of any form, and in text that could be given to `importlib`."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and re.fullmatch(
+            r"kripke2ffa\w*(\.\w+)+", str(node.value)
+        ):
+            yield node.value
+
+
+def upward(layer, source):
+    """Layers of equal rank must not use each other either."""
+    used = (module for module in modules_named(source) if module.startswith("kripke2ffa"))
+    return [m for m in used if layer_of(m) != layer and RANKS[layer_of(m)] >= RANKS[layer]]
 
 
 def test_imports_run_one_way():
-    rank = {name: number for number, names in enumerate(LAYERS) for name in names.split()}
     for folder in (ROOT / "kripke2ffa", ROOT / "translators"):
         for path in folder.rglob("*.py"):
-            own = rank.get(path.relative_to(folder).parts[0].removesuffix(".py"), len(LAYERS))
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("kripke2ffa"):
-                    used = f"{node.module}.{node.names[0].name}".removeprefix("kripke2ffa.")
-                    assert rank.get(used.partition(".")[0], 0) <= own, (path, used)
+            layer = path.relative_to(folder).parts[0].removesuffix(".py")
+            assert not upward(layer, path.read_text("utf-8")), path
+
+
+@pytest.mark.parametrize(
+    ("layer", "source"),
+    [
+        ("cluster", "import kripke2ffa"),
+        ("cluster", "from kripke2ffa import __version__"),
+        ("cluster", "from kripke2ffa.report import text"),
+        ("base", "importlib.import_module('kripke2ffa.report.cells')"),
+        ("model", "from kripke2ffa import base, engine"),
+        ("model", "def late(): import kripke2ffa_translators.files"),
+    ],
+)
+def test_an_upward_import_is_seen(layer, source):
+    assert upward(layer, source)
 
 
 @pytest.fixture
