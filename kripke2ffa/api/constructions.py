@@ -18,7 +18,7 @@ from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model import labels
 from kripke2ffa.model.document import Model
 from kripke2ffa.model.labels import Pattern
-from kripke2ffa.model.systems import System, relabel, unobservable
+from kripke2ffa.model.systems import System, agreed, relabel, unobservable
 
 
 def explore(subject: Subject, *, limits: Limits | None = None) -> Kripke:
@@ -64,9 +64,9 @@ def quotient(
     """
     with budget.enforce(limits):
         # What the specification and the contexts leave open is for X to share.
-        goal = building.ffa_of(examined(system_of(spec), closed=False))
-        goal = _marked(goal, [system_of(spec)])
-        context = examined(building.together(_systems(contexts)), closed=False)
+        operands = agreed(system_of(spec), building.together(_systems(contexts)))
+        wanted, context = (examined(system, closed=False) for system in operands)
+        goal = _marked(building.ffa_of(wanted), [wanted])
         if interface is None:
             return _marked(goal / building.ffa_of(context), [context])
         actions = subjects.matching(interface, merged([goal.alphabet, context.alphabet]))
@@ -96,7 +96,7 @@ def rename(subject: Subject, renaming: Mapping[str, str]) -> Model:
 def _systems(parts: Sequence[Subject]) -> list[System]:
     if not parts:
         raise InputError("there must be at least one operand")
-    return [system_of(part) for part in parts]
+    return list(agreed(*map(system_of, parts)))
 
 
 def _fold(

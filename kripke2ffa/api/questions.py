@@ -9,15 +9,17 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from kripke2ffa.api import subjects
+from kripke2ffa.api.properties import Property
 from kripke2ffa.api.subjects import Patterns, Subject, system_of
 from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError
-from kripke2ffa.checking import building, claims, languages, synthesis
+from kripke2ffa.checking import claims, languages, synthesis
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.checking.synthesis import Synthesis
 from kripke2ffa.model.document import Comparison, Model, Size
+from kripke2ffa.model.systems import agreed
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,14 +40,18 @@ def check(
     model: Model,
     only: str | Sequence[str] = (),
     *,
+    fair: bool = False,
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
     client: "Client | str | None" = None,
 ) -> list[Outcome]:
-    """Runs the checks of a `.gcl` file in order: all of them, or `only` those named."""
+    """Runs a file's checks in order: all of them, or `only` those named.
+
+    With `fair`, all its LTL checks count only weakly fair runs.
+    """
     with budget.enforce(limits):
-        checks = claims.chosen(subjects.model_of(model), subjects.names(only))
+        checks = claims.chosen(subjects.model_of(model), subjects.names(only), fair=fair)
         outcomes = claims.outcomes(checks, strategy(client, modular, order))
         return [replace(outcome, constants=dict(model.constants)) for outcome in outcomes]
 
@@ -92,22 +98,37 @@ def equivalent(
 
 def verify(
     subject: Subject,
-    *,
+    *others: Subject,
     deadlock: bool = False,
+    divergence: bool = False,
+    nonblocking: bool = False,
     always: str | None = None,
     reaches: str | None = None,
     ltl: str | None = None,
     ctl: str | None = None,
+    unless: str | None = None,
+    marked: str | None = None,
     fair: bool = False,
+    modular: bool = False,
+    order: Sequence[str] = (),
     limits: Limits | None = None,
     client: "Client | str | None" = None,
 ) -> Result:
-    """Checks one property. `deadlock` claims that there is none. `fair` is weak fairness."""
+    """Checks one property of the subject, composed with any others.
+
+    `deadlock` and `divergence` claim that there is none. `unless` says where it is fine to stop,
+    `marked` which states must stay reachable for `nonblocking`, and `fair` is weak fairness.
+    """
+    wanted = Property(
+        deadlock, divergence, nonblocking, always, reaches, ltl, ctl, unless, marked, fair
+    )
+
+    def compute() -> Result:
+        claim = wanted.claim(subjects.composed([subject, *others]))
+        return claims.decide(claim, strategy(client, modular, order))
+
     with budget.enforce(limits):
-        claim = subjects.claim(
-            subjects.model_of(subject), deadlock, always, reaches, ltl, ctl, fair
-        )
-        return claims.decide(claim, strategy(client))
+        return settled(compute)
 
 
 def universal(subject: Subject, *, limits: Limits | None = None) -> Result:
@@ -141,7 +162,7 @@ def synthesize(
         raise InputError("synthesis needs at least one plant")
 
     def compute() -> Result:
-        goal, plant = system_of(spec), building.together([system_of(plant) for plant in plants])
+        plant, goal = agreed(subjects.composed(plants).system, system_of(spec))
         free = subjects.matching(uncontrollable, plant.alphabet + goal.alphabet)
         return settled(lambda: synthesis.synthesize(goal, plant, free), plant, constraints=[goal])
 

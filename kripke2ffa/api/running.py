@@ -1,7 +1,6 @@
 """The library's simulations and parameter sweeps."""
 
 import json
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,11 +15,11 @@ from kripke2ffa.base.errors import InputError, Locator
 from kripke2ffa.checking import building, claims, simulation, sweeps
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.results import Point, Recording, Result
-from kripke2ffa.model.document import Comparison, Constant, Model
+from kripke2ffa.model.document import Comparison, Constant, Controllable, Model
 from kripke2ffa.model.runs import Run
 from kripke2ffa.report import data
 from kripke2ffa_translators import files
-from kripke2ffa_translators.registry import Loader, PathLike
+from kripke2ffa_translators.registry import PathLike
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -53,16 +52,16 @@ def replay(subject: Subject, trace: Run | Iterable[str], *, limits: Limits | Non
 def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Result]:
     """Replays saved JSON. A run from one of the model's checks is tried on that check's system."""
     with files.opened(path) as stream:
-        source = files.Input(path, stream, files.Options(), Loader(files.Options()).load).source(
-            GRAPH_SIZE
-        )
+        source = files.Input(path, stream, files.Options()).source(GRAPH_SIZE)
     try:
         recording, name = data.recording(json.loads(source.text), only)
     except ValueError as error:
         at = Locator(source).at_offset(getattr(error, "pos", 0))
         raise InputError(f"bad JSON: {getattr(error, 'msg', error)}", at) from None
     systems = []
-    for claim in (check.claim for check in model.checks if check.name == name):
+    for claim in (claims.prepared(check.claim) for check in model.checks if check.name == name):
+        if isinstance(claim, Controllable):
+            systems.append(building.together([claim.plant, claim.system]))
         systems.append(claim.system)
         if isinstance(claim, Comparison) and claim.relation == "equals":
             systems.append(claim.other)
@@ -80,6 +79,7 @@ def sweep(
     grid: Mapping[str, Sequence[Constant]],
     only: Sequence[str] = (),
     *,
+    fair: bool = False,
     modular: bool = False,
     limits: Limits | None = None,
     client: "Client | str | None" = None,
@@ -93,7 +93,7 @@ def sweep(
             raise InputError(f"a sweep needs a list of values for `{name}`, not {values!r:.80}")
     tasks = sweeps.tasks(
         {name: [constant(name, value) for value in values] for name, values in grid.items()},
-        lambda constants: claims.chosen(load(os.fspath(path), constants), subjects.names(only)),
+        lambda constants: claims.chosen(load(path, constants), subjects.names(only), fair=fair),
         Strategy(modular=modular),
         limits or Limits(),
     )

@@ -3,15 +3,13 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Literal
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA
-from kripke2ffa.base.errors import InputError, Locator, Source, suggest, warn
-from kripke2ffa.checking import traps
+from kripke2ffa.base.errors import InputError, suggest, warn
+from kripke2ffa.checking import building, traps
 from kripke2ffa.engine.kripke import Kripke
-from kripke2ffa.language.reader import plain_condition
-from kripke2ffa.model.document import Claim, Condition, DeadlockFree, Model, Temporal
+from kripke2ffa.model.document import Model
 from kripke2ffa.model.labels import Pattern, hiding
 from kripke2ffa.model.systems import System, relabel, stored
 
@@ -54,32 +52,13 @@ def names(given: str | Iterable[str]) -> list[str]:
     return found
 
 
-def claim(
-    model: Model,
-    deadlock: bool,
-    always: str | None,
-    reaches: str | None,
-    ltl: str | None,
-    ctl: str | None,
-    fair: bool,
-) -> Claim:
-    """The one property that is given, read in the model's own language."""
-    texts = [text for text in (always, reaches, ltl, ctl) if text is not None]
-    if deadlock + len(texts) != 1:
-        raise InputError("give exactly one of --deadlock, --always, --reaches, --ltl and --ctl")
-    if fair and ltl is None:
-        raise InputError("--fair applies only to --ltl")
-    if deadlock:
-        return DeadlockFree(model.system)
-    parse = model.parse_condition or plain_condition
-    if ltl is None and ctl is None:
-        condition = parse(Locator(Source("<condition>", texts[0])), model.system)
-        return Condition("reaches" if always is None else "always", model.system, condition)
-    from kripke2ffa.language import formulas  # pyparsing is slow to import
-
-    logic: Literal["ltl", "ctl"] = "ctl" if ltl is None else "ltl"
-    formula = formulas.parse(logic, Locator(Source("<formula>", texts[0])), model.system, parse)
-    return Temporal(logic, model.system, formula, fair)
+def composed(parts: Sequence[Subject]) -> Model:
+    """`||` of the parts. Conditions about it are written in the language of the first."""
+    if not parts:
+        raise InputError("there must be at least one operand")
+    if len(parts) == 1:
+        return model_of(parts[0])
+    return derived(parts[0], building.together([system_of(part) for part in parts]))
 
 
 def hidden(models: Sequence[Model], texts: Sequence[str]) -> list[Model]:

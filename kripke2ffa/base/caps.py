@@ -1,8 +1,5 @@
 """The fixed caps on input, which `docs/limits.md` lists. What a run may use is in `budget`."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from kripke2ffa.base.errors import InputError, Position
@@ -37,16 +34,3 @@ SHORTHAND = Cap("states or edges that a .gen or DOT file abbreviates", 1_000_000
 PROMELA_TABLE = Cap("cases that stand for real arithmetic in Promela", 20_000)
 SWEEP_POINTS = Cap("points in a sweep", 10_000)
 STORED_STATES = Cap("states of a stored automaton", 2**31 - 2)
-
-
-@contextmanager
-def deep_recursion() -> Iterator[None]:
-    """Makes room to walk trees as deep as `NESTING` allows."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, 12 * NESTING.most))
-    try:
-        yield
-    except RecursionError:
-        raise InputError(f"over the limit on {NESTING.name}, which is {NESTING.most:,}") from None
-    finally:
-        sys.setrecursionlimit(before)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
@@ -12,8 +11,24 @@ from kripke2ffa.checking.building import trusts_flanks
 from kripke2ffa.checking.refinement import traces
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
-from kripke2ffa.model.document import Check, Claim, Comparison, Condition, DeadlockFree, Model, Size
-from kripke2ffa.model.systems import System
+from kripke2ffa.model.document import (
+    Check,
+    Claim,
+    Comparison,
+    Condition,
+    Controllable,
+    DeadlockFree,
+    ErrorFree,
+    Model,
+    Nonblocking,
+    Size,
+    Temporal,
+)
+from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.formulas import Connective, Holds, Never, atoms
+from kripke2ffa.model.processes import showing
+from kripke2ffa.model.runs import ModelError
+from kripke2ffa.model.systems import System, marking
 
 TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as good as they are"
 
@@ -28,12 +43,29 @@ class Strategy:
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
-    compute = partial(_decide, claim, strategy)
-    if not isinstance(claim, Comparison):
-        return settled(compute, claim.system)
-    if claim.relation == "equals":
-        return settled(compute, claim.system, claim.other)
-    return settled(compute, claim.system, constraints=[claim.other])
+    def compute() -> Result:
+        return _decide(prepared(claim), strategy)
+
+    match claim:
+        case Comparison("equals", first, second):
+            return settled(compute, first, second)
+        case Comparison(_, system, constraint) | Controllable(constraint, system):
+            return settled(compute, system, constraints=[constraint])
+    return settled(compute, claim.system)
+
+
+def prepared(claim: Claim) -> Claim:
+    """The claim about a system that keeps every local variable which the claim reads."""
+    match claim:
+        case Condition(_, _, read) | DeadlockFree(_, read) | Nonblocking(_, Expr() as read):
+            conditions = [read]
+        case Temporal(formula=Never(edges, accepting)):
+            conditions = [*(edge.guard for edge in edges), *accepting]
+        case Temporal(formula=formula) if not isinstance(formula, Never):
+            conditions = [atom.condition for atom in atoms(formula) if isinstance(atom, Holds)]
+        case _:
+            return claim
+    return replace(claim, system=showing(claim.system, conditions))
 
 
 def settled(
@@ -58,8 +90,8 @@ def settled(
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
-def chosen(model: Model, only: Sequence[str]) -> list[Check]:
-    """A file's checks in order: all of them, or `only` those named."""
+def chosen(model: Model, only: Sequence[str], *, fair: bool = False) -> list[Check]:
+    """A file's checks in order: all of them, or `only` those named. `fair` is for all its LTL."""
     names = [check.name for check in model.checks]
     if not names:
         raise InputError(
@@ -68,20 +100,39 @@ def chosen(model: Model, only: Sequence[str]) -> list[Check]:
     for name in only:
         if name not in names:
             raise InputError(f"{model.name} has no check `{name}`", hint=suggest(name, names))
-    return [check for check in model.checks if not only or check.name in only]
+    checks = [check for check in model.checks if not only or check.name in only]
+    return [_under_fairness(check) for check in checks] if fair else checks
+
+
+def _under_fairness(check: Check) -> Check:
+    claim = check.claim
+    if not isinstance(claim, Temporal) or claim.logic != "ltl" or claim.fair:
+        return check
+    return replace(check, claim=replace(claim, fair=True), text=f"{check.text} fair".lstrip())
 
 
 def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
+    """A model error ends the run, unless one of the checks is there to find such errors."""
+    errors_are_checked = any(isinstance(check.claim, ErrorFree) for check in checks)
     for check in checks:
-        started, result = time.perf_counter(), decide(check.claim, strategy)
-        yield Outcome(check.name, result, check.expected, time.perf_counter() - started)
+        started = time.perf_counter()
+        try:
+            result = decide(check.claim, strategy)
+        except ModelError as error:
+            if not errors_are_checked:
+                raise
+            result = Result("unknown", f"the search met an error: {error}")
+        seconds = time.perf_counter() - started
+        yield Outcome(check.name, result, check.expected, seconds, check.text)
 
 
 def _decide(claim: Claim, strategy: Strategy) -> Result:
     if isinstance(claim, Size):
         return states.count(claim.system, strategy.search)
     if isinstance(claim, DeadlockFree):
-        return states.deadlock_free(claim.system, strategy.search)
+        return states.deadlock_free(claim, strategy.search)
+    if isinstance(claim, ErrorFree):
+        return states.error_free(claim.system, strategy.search)
     if isinstance(claim, Condition):
         return states.condition(claim, strategy.search)
     if isinstance(claim, Comparison):
@@ -94,6 +145,9 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
             return traces.equals(claim.system, claim.other, include)
         project = claim.relation == "respects"
         return traces.refines(claim.system, claim.other, include, project=project)
+    if isinstance(claim, Nonblocking):
+        return _nonblocking(claim)
+    assert isinstance(claim, Temporal)
     from kripke2ffa.checking.temporal import verdicts  # most runs need none of its kernels
 
     result = verdicts.decide(claim)
@@ -101,3 +155,14 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
         return result
     warning = "temporal formulas cannot be distributed, so this one was checked on this machine"
     return replace(result, warnings=(warning, *result.warnings))
+
+
+def _nonblocking(claim: Nonblocking) -> Result:
+    from kripke2ffa.checking.temporal import verdicts
+
+    marked = Holds(marking(claim.system) if claim.marked is None else claim.marked, "marked")
+    formula = Connective("AG", (Connective("EF", (marked,)),))
+    result = verdicts.decide(Temporal("ctl", claim.system, formula))
+    if result.holds:
+        return replace(result, message="", run=None)
+    return replace(result, message="no marked state can be reached from the end of this run")

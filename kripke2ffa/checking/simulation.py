@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.spelling import Spellings
 from kripke2ffa.checking.refinement.traces import run_showing
 from kripke2ffa.checking.results import Recording, Result
-from kripke2ffa.model import interpreter
+from kripke2ffa.model import initial, interpreter
 from kripke2ffa.model.interpreter import Move
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import ModelError, Run, Step
@@ -35,6 +36,10 @@ class Simulation:
             raise
         return moves
 
+    def has_ended(self) -> bool:
+        """For a state without a step: is it a proper end, and so no deadlock?"""
+        return bool(interpreter.evaluate(self.program, self.program.ended, self.states[-1]))
+
     def take(self, move: Move) -> None:
         self.steps.append(interpreter.describe(self.program, move))
         self.states.append(move.target)
@@ -44,12 +49,12 @@ class Simulation:
 
 
 def random_start(program: Program, chance: random.Random) -> State:
-    choices = interpreter.initial_choices(program)
+    choices = initial.choices(program)
     for _ in range(_GUESSES):
         state = tuple(chance.randrange(values.start, values.stop) for values in choices)
         if interpreter.evaluate(program, program.constraint, state):
             return state
-    if not (states := list(interpreter.initial_states(program))):
+    if not (states := list(initial.initial_states(program))):
         raise InputError("the model has no initial state")
     return chance.choice(states)
 
@@ -59,15 +64,19 @@ def random_run(program: Program, steps: int, seed: int) -> Result:
     simulation = Simulation(program, random_start(program, chance))
     while len(simulation.steps) < steps and (moves := simulation.moves()):
         simulation.take(chance.choice(moves))
-    ending = ", which ends in a deadlock" * (len(simulation.steps) < steps)
+    ending = ""
+    if len(simulation.steps) < steps:
+        ending = ", up to a proper end" if simulation.has_ended() else ", which ends in a deadlock"
     return Result("holds", f"a random run with seed {seed}{ending}", simulation.run)
 
 
 def replay(program: Program, recording: Recording) -> Result:
     """Follows the recorded values if they are this model's, and else the visible labels alone."""
-    if not recording.start or recording.start.keys() != {name for name, _ in program.cells}:
-        known = set(recording.trace) <= set(program.alphabet)
-        run = run_showing(program, recording.trace, program.alphabet) if known else None
+    spelt = Spellings(event.name for event in program.events)
+    if not recording.start or recording.start.keys() != program.shown.keys():
+        trace = [spelt(action) for action in recording.trace]
+        known = set(trace) <= set(program.alphabet)
+        run = run_showing(program, trace, program.alphabet) if known else None
         return (
             Result("holds", "the trace replays", run)
             if run
@@ -77,8 +86,9 @@ def replay(program: Program, recording: Recording) -> Result:
         return Result("fails", "the recorded run does not begin in an initial state")
     simulation = Simulation(program, start)
     for number, (action, values) in enumerate(recording.steps, 1):
+        name = spelt(str(action))
         for move in simulation.moves():
-            if program.events[move.event].name == action and program.values(move.target) == values:
+            if program.events[move.event].name == name and program.values(move.target) == values:
                 simulation.take(move)
                 break
         else:
@@ -90,8 +100,6 @@ def replay(program: Program, recording: Recording) -> Result:
 
 def _initial_state(program: Program, values: Mapping[str, object]) -> State | None:
     state = program.state(values)
-    if state is None or not all(
-        map(range.__contains__, interpreter.initial_choices(program), state)
-    ):
+    if state is None or not all(map(range.__contains__, initial.choices(program), state)):
         return None
     return state if interpreter.evaluate(program, program.constraint, state) else None

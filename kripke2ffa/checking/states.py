@@ -1,4 +1,6 @@
-"""Claims about single states: deadlock, invariants and reachability."""
+"""Claims about single states: errors, deadlock, invariants and reachability."""
+
+from dataclasses import replace
 
 from kripke2ffa.checking import vacuity
 from kripke2ffa.checking.building import program_of
@@ -6,7 +8,8 @@ from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.document import Condition
+from kripke2ffa.model.document import Condition, DeadlockFree
+from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import System
 
 
@@ -14,8 +17,16 @@ def count(system: System, search: Searcher) -> Result:
     return _look_for(Query(program_of(system)), search, "", wanted=False)
 
 
-def deadlock_free(system: System, search: Searcher) -> Result:
-    query = Query(program_of(system), deadlock=True)
+def error_free(system: System, search: Searcher) -> Result:
+    try:
+        return Result("holds", counts=search(Query(program_of(system))).counts)
+    except ModelError as error:
+        return Result("fails", str(error), error.run)
+
+
+def deadlock_free(claim: DeadlockFree, search: Searcher) -> Result:
+    program = program_of(claim.system)
+    query = Query(replace(program, ended=ex.any_of([program.ended, claim.unless])), deadlock=True)
     return _look_for(query, search, "this run ends in a deadlock", wanted=False)
 
 

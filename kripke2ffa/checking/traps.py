@@ -1,5 +1,6 @@
 """Warnings that a system does not mean what it seems to, whatever is asked about it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,16 +9,17 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, listed
 from kripke2ffa.checking import building, sharing
 from kripke2ffa.checking.sharing import HalfShared
-from kripke2ffa.engine.machine import Query
+from kripke2ffa.engine.machine import Machine, Query
 from kripke2ffa.engine.search import search
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model import interpreter
+from kripke2ffa.model import initial, interpreter
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.systems import Component, Relabel, System
 
 _PROBE_STATES = 1 << 16
+_INTERPRETED = 1 << 12  # candidates for an initial state; more are worth compiling for
 _SHOWN = 5
 
 
@@ -61,8 +63,11 @@ def _unsatisfiable(part: Component, parts: Sequence[Component]) -> bool:
         return False
     # Only a shared component's condition can read the variables of others.
     readable = tuple(other for other in parts if other.shared) if part.shared else (part,)
+    program = Program(readable, (), (), ())
     with suppress(InputError):  # the check itself reports these
-        return next(interpreter.initial_states(Program(readable, (), (), ())), None) is None
+        if math.prod(factor.size for factor in initial.factors(program)) <= _INTERPRETED:
+            return next(initial.initial_states(program), None) is None
+        return not any(map(len, Machine(Query(program)).initial_states()))
     return False
 
 

@@ -2,11 +2,12 @@
 
 import random
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import kripke2ffa as k
 from kripke2ffa.api import questions, subjects
+from kripke2ffa.api.properties import Property
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, listening
 from kripke2ffa.checking import building, claims, sweeps
@@ -56,6 +57,7 @@ def _work(session: Session) -> Result | None:
             given.scheduler, bool(given.modular), session.items(given.order)
         )
         if session.name != "check":
+            session.claim = checks[0].text
             return claims.decide(checks[0].claim, strategy)
         for outcome in claims.outcomes(checks, strategy):
             session.add(outcome)
@@ -78,14 +80,14 @@ def _checks(session: Session, models: list[Model]) -> Sequence[Check]:
     """The claims of a command that can be swept, or run on a cluster."""
     given = session.options
     if session.name == "check":
-        return claims.chosen(models[0], given.only)
+        return claims.chosen(models[0], given.only, fair=given.fair)
+    if session.name == "verify":
+        wanted = Property(*(getattr(given, field.name) for field in fields(Property)))
+        (whole,) = _composed(session, models, 0)
+        return [Check(session.name, wanted.claim(whole), text=str(wanted))]
     first, *others = _hidden(session, models)
     claim: Claim = Size(first.system)
-    if session.name == "verify":
-        claim = subjects.claim(
-            first, given.deadlock, given.always, given.reaches, given.ltl, given.ctl, given.fair
-        )
-    elif session.name == "equivalent":
+    if session.name == "equivalent":
         claim = Comparison("equals", first.system, others[0].system)
     elif session.name == "refines":
         claim = Comparison(
@@ -103,8 +105,7 @@ def _hidden(session: Session, models: Sequence[Model]) -> list[Model]:
 
 def _composed(session: Session, models: list[Model], apart: int) -> list[Model]:
     """The first models stay `apart`. The rest are composed before anything is hidden."""
-    whole = subjects.derived(models[-1], building.together([m.system for m in models[apart:]]))
-    return _hidden(session, [*models[:apart], whole])
+    return _hidden(session, [*models[:apart], subjects.composed(models[apart:])])
 
 
 def _saved(session: Session, ffa: k.FFA) -> Result:

@@ -14,8 +14,8 @@ from kripke2ffa.report import NODES
 def root() -> None:
     """Checks that concurrent systems refine their specifications.
 
-    A MODEL is a .gcl, .aut, .ffa, .dve, .gen, .dot or PRISM file, FILE.gcl:Name for one system of
-    a file, or - for standard input.
+    A MODEL is a .gcl, .aut, .ffa, .dve, .gen, .dot, Promela, PRISM or Waters file, FILE.gcl:Name
+    for one system of a file, or - for standard input.
 
     Exit codes: 0 holds, 1 fails, 2 bad input, 3 unknown, 4 a bug, 130 interrupted.
     """
@@ -55,9 +55,10 @@ _ONLY = _text("--only", "NAME", "Take the trace of this check, from the JSON of 
 
 _command(
     "check",
-    "Run the checks in a .gcl file.",
+    "Run the checks in a file.",
     "FILE",
     _text("--only", "NAME", "Run only this check.", multiple=True),
+    _flag("--fair", "In all LTL checks, count only weakly fair runs."),
     _text("--junit", "OUT.xml", "Also write JUnit XML."),
     options.report,
     options.modular,
@@ -75,15 +76,20 @@ _command(
 _command("equivalent", "Do A and B have the same traces?", "A B", _ASKING, options.scale)
 _command(
     "verify",
-    "Check one property of a model.",
-    "MODEL",
+    "Check one property of a model, or of several composed.",
+    "MODEL...",
     _flag("--deadlock", "No reachable state is a deadlock."),
+    _flag("--divergence", "No run takes silent steps forever."),
+    _flag("--nonblocking", "A marked state always stays reachable."),
     _text("--always", "CONDITION", "Every reachable state satisfies it."),
     _text("--reaches", "CONDITION", "Some reachable state satisfies it."),
     _text("--ltl", "FORMULA", "Every run satisfies it."),
     _text("--ctl", "FORMULA", "Every initial state satisfies it."),
+    _text("--unless", "CONDITION", "For --deadlock: the states in which it is fine to stop."),
+    _text("--marked", "CONDITION", "For --nonblocking: the marked states."),
     _flag("--fair", "For --ltl: count only weakly fair runs."),
     _ASKING,
+    options.modular,
     options.scale,
 )
 _command(

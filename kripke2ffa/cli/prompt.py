@@ -6,9 +6,11 @@ import sys
 from collections.abc import Sequence
 
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.spelling import Spellings
 from kripke2ffa.checking.results import Result
 from kripke2ffa.checking.simulation import Simulation
 from kripke2ffa.model import interpreter
+from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run
 from kripke2ffa.report import text
@@ -24,13 +26,17 @@ def steer(program: Program, out: Printer) -> Result:
     out.line(_HELP)
     simulation = Simulation(program, _start(program, out))
     out.state("start: ", simulation.run.initial)
+    spelt = Spellings(event.name for event in program.events)
     while True:
         moves = simulation.moves()
         steps = [interpreter.describe(program, move) for move in moves[:_MOST_CHOICES]]
         now = program.values(simulation.states[-1])
-        _offer([Run(now, (step,)) for step in steps], len(moves), out)
+        if moves:
+            _offer([Run(now, (step,)) for step in steps], len(moves), out)
+        else:
+            out.line("  ended" if simulation.has_ended() else "  deadlock")
         answer = _ask(f"step {len(simulation.steps) + 1}> ", out)
-        named = [move for move in moves if program.events[move.event].name == answer]
+        named = [move for move in moves if program.events[move.event].name == spelt(answer)]
         if answer in ("q", "quit"):
             return Result("holds", "the run so far", simulation.run)
         if answer in ("u", "undo"):
@@ -47,9 +53,6 @@ def steer(program: Program, out: Printer) -> Result:
 
 def _offer(choices: Sequence[Run], total: int, out: Printer) -> None:
     """Each choice is a run of one step."""
-    if not choices:
-        out.line("  deadlock")
-        return
     rows = [text.step_rows(run)[0]._replace(step=str(n)) for n, run in enumerate(choices, 1)]
     header, *cells = text.table(rows)
     out.table([_TO_COME.get(name, name) for name in header], cells)
@@ -57,7 +60,7 @@ def _offer(choices: Sequence[Run], total: int, out: Printer) -> None:
 
 
 def _start(program: Program, out: Printer) -> State:
-    states = list(itertools.islice(interpreter.initial_states(program), _MOST_CHOICES))
+    states = list(itertools.islice(initial_states(program), _MOST_CHOICES))
     if not states:
         raise InputError("the model has no initial state")
     if len(states) == 1:

@@ -14,10 +14,10 @@ from typing import Any
 from kripke2ffa.api.loading import load_all
 from kripke2ffa.base.budget import COMPILING, Limits
 from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.spelling import split_outside_brackets
 from kripke2ffa.checking.results import Outcome, Point, Result, common_constants, overall
 from kripke2ffa.cli.exits import EXIT_CODES
 from kripke2ffa.model.document import Constant, Model
-from kripke2ffa.model.labels import split_outside_brackets
 from kripke2ffa.report import data, text
 from kripke2ffa.report.terminal import Printer
 from kripke2ffa.report.values import value
@@ -34,6 +34,7 @@ class Session:
         optional = ("hide", "report", "junit", "output", "scheduler", "grid", "modular", "order")
         self.options = SimpleNamespace(**dict.fromkeys(optional) | dict(values))
         self.name, self.paths, self.title = name, paths, " ".join([name, *paths])
+        self.claim = ""
         self.outcomes: list[Outcome] = []
         self.points: list[Point] = []
         self._loaded: list[dict[str, Constant]] = []
@@ -98,7 +99,9 @@ class Session:
         if result is not None:
             self.warn(*result.warnings)
             answer = data.of_result(result)
-            self._write([*self._all_outcomes(), Outcome(self.title, result, seconds=seconds)])
+            self._write(
+                [*self._all_outcomes(), Outcome(self.title, result, True, seconds, self.claim)]
+            )
         else:
             outcomes = self._all_outcomes()
             errors = [point.error for point in self.points if point.error]

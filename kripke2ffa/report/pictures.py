@@ -9,6 +9,7 @@ from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.base import budget
 from kripke2ffa.model import interpreter, labels
+from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.systems import Component
@@ -111,7 +112,7 @@ def kripke(program: Program, run: Run | None, most: int) -> Picture:
 
     visited = [run.initial, *(step.values for step in run.steps)] if run else []
     path = [state for values in visited[-most:] if (state := program.state(values)) is not None]
-    initial = list(itertools.islice(interpreter.initial_states(program), most + 1))
+    initial = list(itertools.islice(initial_states(program), most + 1))
     region = _Region(path or initial[:most], steps, most)
     # Only what differs within the picture is worth the room.
     shown = [(program.values(state), _true_props(program, state)) for state in region.states]

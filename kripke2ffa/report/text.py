@@ -108,7 +108,7 @@ def ending(run: Run) -> str:
     if run.loop is None:
         return ""
     if run.loop == len(run.steps):
-        return "The last state is a deadlock, and repeats forever."
+        return "The last state has no step, and repeats forever."
     if run.loop + 1 == len(run.steps):
         return f"Step {run.loop + 1} repeats forever."
     return f"Steps {run.loop + 1} to {len(run.steps)} repeat forever."

@@ -7,9 +7,8 @@ import kripke2ffa as k
 from kripke2ffa.base import budget
 from kripke2ffa.checking import traps
 from kripke2ffa.model.document import Comparison
-from support import MODELS, ROOT, shared
+from support import CASES, MODELS, shared
 
-CASES = ROOT / "tests" / "cases"
 PARTS = """action msg(0..2), link(0..9), wide(0..9, {ack, nack}), other;
     component Sender { [msg(0)] true -> skip; }
     component Full { for d in 0..2 { [msg(d)] d == 0 -> skip; } }
@@ -175,6 +174,13 @@ def test_every_claim_says_that_there_is_no_initial_state():
 def test_other_formats_without_an_initial_state(write, name, text):
     result = k.verify(k.load(write(name, text)), deadlock=True)
     assert result and "has no initial state" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("count", "warned"), [(16, False), (17, True)])
+def test_many_candidates_for_an_initial_state(gcl, count, warned):
+    condition = f"(count i in 0..15: a[i]) == {count}"
+    model = gcl(f"component C {{ var a : array[0..15] of bool = any; initially {condition}; }}")
+    assert any("no initial state" in warning for warning in k.count(model).warnings) == warned
 
 
 def test_text_is_never_taken_as_a_list():
