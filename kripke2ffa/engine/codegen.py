@@ -8,6 +8,7 @@ times 2^32, plus its event's. A step sets `fired[event]`, and `fired[events + i]
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ from kripke2ffa.base.errors import Position
 from kripke2ffa.engine.effects import Effects
 from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, GOAL, Emitter
 from kripke2ffa.engine.layout import Layout
+from kripke2ffa.engine.stages import Staging
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.commands import Command
+from kripke2ffa.model.commands import Command, Stage
 from kripke2ffa.model.expressions import Cell, Const, Counter, Expr, Op
 from kripke2ffa.model.program import NO_EVENT, Rule
 from kripke2ffa.model.variables import Variable
@@ -59,15 +61,19 @@ def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
     positions: dict[Position, int] = {}
     main, functions = Emitter(layout, tables), [_COPY.format(size=8 * layout.words)]
     main.require(ex.negation(goal), "goal")
-    count = "0"
+    count, staging = "0", Staging(layout, _COMMANDS_PER_FUNCTION)
+    writer = partial(_Rules, layout, tables, positions, staging)
     for number, rules in enumerate(_batches(layout.program.rules)):
-        functions.append(_Rules(layout, tables, positions).function(f"rules{number}", rules))
+        functions.append(writer().function(f"rules{number}", rules))
         out = main.word("%out", main.let(f"mul i64 {count}, {layout.words + 1}"))
         room = main.let(f"sub i64 %room, {count}")
         more = main.let(f"call i64 @rules{number}(ptr %state, ptr {out}, i64 {room}, ptr %fired)")
         main.switch(more, {-1: "full", -2: "error"}, onward := main.name())
         main.start(onward)
         count = main.let(f"add i64 {count}, {more}")
+    if staging.batches:
+        functions += [writer().stages(name, batch) for name, batch in staging.batches.items()]
+        count = staging.finish(main, count)
     if layout.program.ended.high:
         main.leave_if(main.let(f"icmp ne i64 {count}, 0"), counted := main.name())
         main.require(layout.program.ended, counted)
@@ -127,8 +133,10 @@ def _by_location(
 class _Rules:
     """Writes one function. Choices are backtracked, so code grows with their sum, not product."""
 
-    def __init__(self, layout: Layout, tables: list[Array], positions: dict[Position, int]) -> None:
-        self.code = Emitter(layout, tables)
+    def __init__(
+        self, layout: Layout, tables: list[Array], positions: dict[Position, int], staging: Staging
+    ) -> None:
+        self.code, self.staging = Emitter(layout, tables), staging
         self.words, self.positions = layout.words, positions
         self.count, self._effects = self.code.slot(), Effects(self.code)
 
@@ -137,6 +145,26 @@ class _Rules:
         self._dispatch(rules, _SWITCH_DEPTH)
         self.code.lines.append(f"ret i64 {self.code.load(self.count)}")
         return self.code.function(name, "internal")
+
+    def stages(self, name: str, stages: Sequence[Stage]) -> str:
+        """Writes a function that takes an unfinished row one stage further."""
+        code, done = self.code, self.code.name()
+        code.store(0, self.count)
+        number, tag = self.staging.split_tag(code, "%state")
+        blocks = {self.staging.numbers[stage]: code.name() for stage in stages}
+        code.switch(number, blocks, done)
+        for stage, block in zip(stages, blocks.values(), strict=True):
+            code.start(block)
+            for command in stage.commands:
+                code.require(command.guard, following := code.name())
+                self._fire(command, row := self._new_row())
+                self._tag(row, tag, self.staging.mark(command))
+                code.jump(following)
+                code.start(following)
+            code.jump(done)
+        code.start(done)
+        code.lines.append(f"ret i64 {code.load(self.count)}")
+        return code.function(name, "internal")
 
     def _dispatch(self, rules: Sequence[_Pending], depth: int) -> None:
         """Branches once on each process's location, in place of a test for each of its rules."""
@@ -164,17 +192,28 @@ class _Rules:
                 chosen[number] = code.slot()
                 resume = self._choose(part, chosen[number], none=done, exhausted=resume)
         event = self._event(item.rule, resume)
-        count = code.load(self.count)
-        code.leave_if(code.let(f"icmp eq i64 {count}, %room"), "full")
-        row = code.word("%out", code.let(f"mul i64 {count}, {self.words + 1}"))
-        code.lines.append(f"call void @copy(ptr {row}, ptr %state)")
+        row = self._new_row()
         for number, part in enumerate(item.rule.parts):
             self._fire_one_of(part, chosen.get(number), row)
-        code.store(code.let(f"or i64 {event}, {item.number << 32}"), code.word(row, self.words))
-        code.store(code.let(f"add i64 {count}, 1"), self.count)
+        self._tag(row, event, item.number << 32 | self.staging.mark(item.rule.parts[0][0]))
         self._mark(event)
         code.jump(resume)
         code.start(done)
+
+    def _new_row(self) -> str:
+        """The next row, as a copy of the state."""
+        code = self.code
+        count = code.load(self.count)
+        code.leave_if(code.let(f"icmp eq i64 {count}, %room"), "full")
+        code.store(code.let(f"add i64 {count}, 1"), self.count)
+        row = code.word("%out", code.let(f"mul i64 {count}, {self.words + 1}"))
+        code.lines.append(f"call void @copy(ptr {row}, ptr %state)")
+        return row
+
+    def _tag(self, row: str, computed: str, fixed: int) -> None:
+        self.code.store(
+            self.code.let(f"or i64 {computed}, {fixed}"), self.code.word(row, self.words)
+        )
 
     def _choose(self, part: tuple[Command, ...], chosen: str, none: str, exhausted: str) -> str:
         """Goes on once for each enabled command. Returns the block that tries the next one."""

@@ -12,7 +12,7 @@ from functools import reduce
 
 from kripke2ffa.base import budget
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.commands import Command
+from kripke2ffa.model.commands import Command, with_stages
 from kripke2ffa.model.effects import Effect, Together, Update, When, While, writes
 from kripke2ffa.model.expressions import Cell, Checked, Const, Expr, Op
 from kripke2ffa.model.operators import bounds
@@ -57,17 +57,23 @@ def _pins(command: Command) -> dict[Variable, int]:
 def _locations(
     program: Program, pins: dict[Command, dict[Variable, int]]
 ) -> dict[Variable, Variable]:
-    """For each variable that has one, a location that is pinned wherever either is written."""
+    """For each variable that has one, a location that is pinned or set wherever it is written.
+
+    A location is pinned by most commands that set it. The others start its process.
+    """
     pinned: dict[Variable, set[Variable]] = {}
+    pinning: Counter[Variable] = Counter()
     computed = set()
     for command, own in pins.items():
-        for target, value in command.writes():
-            pinned.setdefault(target.variable, set(own)).intersection_update(own)
-            computed |= set() if isinstance(value, Const) else {target.variable}
+        updates = list(writes(command.updates))
+        targets = {target.variable for target, _ in updates}
+        computed |= {target.variable for target, value in updates if not isinstance(value, Const)}
+        touched = targets.union(own)
+        for variable in targets:
+            pinned[variable] = pinned.get(variable, touched) & touched
+            pinning[variable] += 1 if variable in own else -1
     locations = {
-        v
-        for v, own in pinned.items()
-        if v in own and v not in computed and None not in program.initial[v]
+        v for v in pinned if pinning[v] > 0 and v not in computed and None not in program.initial[v]
     }
     found = {location: location for location in locations}
     for component in program.components:
@@ -84,7 +90,8 @@ def _locations(
 
 class _Analysis:
     def __init__(self, program: Program) -> None:
-        self.pins = {c: _pins(c) for component in program.components for c in component.commands}
+        commands = [command for component in program.components for command in component.commands]
+        self.pins = {command: _pins(command) for command in with_stages(commands)}
         self.location = _locations(program, self.pins)
         self.owned: defaultdict[Variable, list[Variable]] = defaultdict(list)
         self.known: dict[_Key, Interval] = {}
@@ -117,7 +124,8 @@ class _Analysis:
         for after in self._after(
             command.updates, state, None if command.sequential else state.copy()
         ):
-            for place in places:
+            touched = (self.location.get(variable) for variable in after.written)
+            for place in dict.fromkeys([*places, *filter(None, touched)]):
                 low, high = after.whole(place)
                 for location, variable in itertools.product(
                     range(low, high + 1), self.owned[place]
@@ -177,16 +185,19 @@ class _State:
         self.analysis, self.command = analysis, command
         self.variables: dict[Variable, Interval] = {}
         self.cells: dict[tuple[Variable, int], Interval] = {}
+        self.written: dict[Variable, None] = {}
 
     def copy(self) -> "_State":
         twin = _State(self.analysis, self.command)
         twin.variables, twin.cells = dict(self.variables), dict(self.cells)
+        twin.written = dict(self.written)
         return twin
 
     def hull(self, other: "_State") -> "_State":
         both = _State(self.analysis, self.command)
         for variable in self.variables | other.variables:
             both.variables[variable] = _hull(self.whole(variable), other.whole(variable))
+        both.written = self.written | other.written
         return both
 
     def whole(self, variable: Variable) -> Interval:
@@ -195,6 +206,7 @@ class _State:
         return found
 
     def write(self, variable: Variable, interval: Interval) -> None:
+        self.written[variable] = None
         self.variables[variable] = (
             _hull(self.whole(variable), interval) if variable.shape else interval
         )

@@ -1,7 +1,7 @@
 """Guarded commands."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kripke2ffa.base.errors import Position
@@ -22,6 +22,24 @@ class Loop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Stages:
+    """Lists of silent commands without loops. They may lead to each other, so are filled late."""
+
+    commands: dict[int, tuple["Command", ...]] = field(default_factory=dict, repr=False)
+
+
+class Stage(NamedTuple):
+    """The commands with which a step goes on."""
+
+    stages: Stages
+    number: int
+
+    @property
+    def commands(self) -> tuple["Command", ...]:
+        return self.stages.commands[self.number]
+
+
+@dataclass(frozen=True, eq=False)
 class Command:
     """`[labels[choice]] guard -> updates`, where the label None is a silent step.
 
@@ -30,6 +48,10 @@ class Command:
     evaluated with the updates, for their errors alone. `processes` names who moves, where a
     component holds several processes. `positions` has the command's place, or both places of a
     rendezvous.
+
+    A silent command may name a stage in `then`. The same step goes on with each of its commands
+    that is enabled after the updates, and ends if none is. The states in between are no states
+    of the system: nothing else moves in them, and no check sees them.
     """
 
     labels: tuple[str | None, ...]
@@ -41,17 +63,19 @@ class Command:
     sequential: bool = False
     processes: tuple[str, ...] = ()
     loop: Loop | None = None
+    then: Stage | None = None
 
     def writes(self) -> Iterator[Update]:
-        """Every update that it may make."""
-        return effects.writes(self.updates)
+        """Every update that a step which starts with it may make."""
+        return (update for part in with_stages([self]) for update in effects.writes(part.updates))
 
     def reads(self) -> Iterator[Expr]:
-        """Every expression that it may evaluate."""
-        yield from (self.guard, self.choice, *self.checks)
-        if self.loop:
-            yield from (self.loop.start, self.loop.stop)
-        yield from effects.reads(self.updates)
+        """Every expression that a step which starts with it may evaluate."""
+        for part in with_stages([self]):
+            yield from (part.guard, part.choice, *part.checks)
+            if part.loop:
+                yield from (part.loop.start, part.loop.stop)
+            yield from effects.reads(part.updates)
 
     def expressions(self) -> Iterator[Expr]:
         """What it reads, and the cells that it writes."""
@@ -68,4 +92,22 @@ class Command:
 
     @property
     def size(self) -> int:
-        return sum(expression.size for expression in self.expressions())
+        """Without its stages, which many commands share."""
+        alone = replace(self, then=None) if self.then else self
+        return sum(expression.size for expression in alone.expressions())
+
+
+def stages_after(commands: Iterable[Command]) -> list[Stage]:
+    """Every stage that steps which start with these commands may pass through."""
+    found = dict.fromkeys(command.then for command in commands if command.then)
+    for stage in (stages := list(found)):
+        for command in stage.commands:
+            if command.then and command.then not in found:
+                found[command.then] = None
+                stages.append(command.then)
+    return stages
+
+
+def with_stages(commands: Sequence[Command]) -> list[Command]:
+    """The commands, and all that their steps may go on with."""
+    return [*commands, *(later for stage in stages_after(commands) for later in stage.commands)]

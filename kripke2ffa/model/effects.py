@@ -53,7 +53,19 @@ class Together(NamedTuple):
     body: tuple["Effect", ...]
 
 
-Effect = Update | Evaluate | When | While | Together
+class Show(NamedTuple):
+    """Adds `text(values)` to how a run shows the step: to its output, or as its `action`.
+
+    No check depends on it, so it counts as reading nothing. The values must be able to fail only
+    where the step does too, and `text` must pickle.
+    """
+
+    text: Callable[[Sequence[int]], str]
+    values: tuple[Expr, ...]
+    action: bool = False
+
+
+Effect = Update | Evaluate | When | While | Together | Show
 
 
 def assign(target: Cell, value: Expr, position: Position | None) -> Update:
@@ -103,7 +115,7 @@ def reads(effects: Iterable[Effect]) -> Iterator[Expr]:
 def _operands(effect: Effect) -> tuple[Expr, ...]:
     if isinstance(effect, Update):
         return effect.target.args[0], effect.value
-    if isinstance(effect, Together):
+    if isinstance(effect, Together | Show):
         return ()
     return (effect.expression if isinstance(effect, Evaluate) else effect.condition,)
 
@@ -121,6 +133,8 @@ def mapped(effects: Iterable[Effect], change: Callable[[Expr], Expr]) -> tuple[E
                 return When(change(condition), mapped(then, change), mapped(otherwise, change))
             case While(condition, body, position):
                 return While(change(condition), mapped(body, change), position)
+            case Show(text, values, action):
+                return Show(text, tuple(map(change, values)), action)
         return Together(mapped(effect.body, change))
 
     return tuple(map(one, effects))

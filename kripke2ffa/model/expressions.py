@@ -5,7 +5,7 @@ make needless. Compiled code relies on those bounds. Booleans are the integers 0
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -59,11 +59,15 @@ class Counter(Expr):
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
 class Checked(Expr):
-    """`args[0]`, which is a model error outside `allowed`. `{}` in `cause` stands for the value."""
+    """`args[0]`, which is a model error outside `allowed`. `{}` in `cause` stands for the value.
+
+    If `allowed` is only the `room` that a reader made, the model is not at fault: a limit is met.
+    """
 
     allowed: Domain
     cause: str
     position: Position | None
+    room: bool = False
 
 
 @dataclass(frozen=True, eq=False, slots=True, kw_only=True)
@@ -112,6 +116,12 @@ def within(value: Expr, allowed: Domain, cause: str, position: Position | None) 
     low, high = (min(max(end, allowed.low), allowed.high) for end in (value.low, value.high))
     fields = _over([value], position, fails=True)
     return Checked(allowed=allowed, cause=cause, position=position, low=low, high=high, **fields)
+
+
+def out_of_room(condition: Expr, cause: str, position: Position | None) -> Expr:
+    """As `fault`, but the search ends without a verdict."""
+    check = fault(condition, cause, position)
+    return replace(check, room=True) if isinstance(check, Checked) else check
 
 
 def fault(condition: Expr, cause: str, position: Position | None) -> Expr:
@@ -280,6 +290,8 @@ def _with_args(node: Expr, args: tuple[Expr, ...]) -> Expr:
         return cell_at(node.variable, args[0])
     if isinstance(node, Lookup):
         return lookup(node.table, args[0])
+    if isinstance(node, Checked) and node.room:
+        return out_of_room(args[0], node.cause, node.position)
     if isinstance(node, Checked):
         return within(args[0], node.allowed, node.cause, node.position)
     assert isinstance(node, Op)

@@ -50,6 +50,7 @@ def followed_by(first: Command, second: Command) -> Command:
         updates=first.updates + second.updates,
         positions=tuple(dict.fromkeys(first.positions + second.positions)),
         choice=choice,
+        then=second.then,
         processes=tuple(dict.fromkeys(first.processes + second.processes)),
     )
     return for_each(joined, [part.loop.counter for part in (first, second) if part.loop])
