@@ -16,7 +16,7 @@ from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget, caps
 from kripke2ffa.base.errors import ENCODING_HINT, InputError, Position, Source, suggest
 from kripke2ffa.model.document import Constant, Model
-from kripke2ffa.model.systems import stored
+from kripke2ffa.model.systems import System, stored
 
 STANDARD_INPUT = "-"
 _BLOCK = 1 << 20
@@ -32,14 +32,28 @@ _MARKS = (
 class Options:
     """`silent` names the label of silent steps, in formats that have no mark for them.
 
-    `unsaved` has an editor's texts by absolute path. They are read in place of those files.
+    `macros` are the constants whose values are text, which only Promela has. `unsaved` has an
+    editor's texts by absolute path. They are read in place of those files.
     """
 
     constants: Mapping[str, Constant] = field(default_factory=dict)
     silent: str | None = None
     encoding: str | None = None
     trust_flanks: bool = False
+    macros: Mapping[str, str] = field(default_factory=dict)
     unsaved: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """`Model.find`, for a file whose systems are all built when it is read."""
+
+    systems: Mapping[str, System]
+
+    def __call__(self, name: str) -> System:
+        if name not in self.systems:
+            raise InputError(f"there is no part `{name}`", hint=suggest(name, self.systems))
+        return self.systems[name]
 
 
 def _alone(path: str, at: Position) -> NoReturn:

@@ -48,6 +48,7 @@ FORMATS = (
         "dot.format",
         "automaton",
     ),
+    Format("Waters", (".wmod", ".wdes"), rb"<(\w+:)?(Module|ProductDES)\s", "waters.reader"),
     Format("Promela", (".pml",), rb"\bproctype\b", "", "promela.writer", "program"),
     Format("DVE", (".dve",), rb"^\s*(process\s+\w+\s*\{|(byte|channel)\s)", "dve.reader"),
     Format(

@@ -1,0 +1,1 @@
+"""The modules (.wmod) and flat models (.wdes) of Waters and Supremica."""
