@@ -3,6 +3,7 @@
 import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,14 +33,13 @@ def load(
 ) -> Model:
     """Reads a model in any readable format. `file.gcl:Name` picks a system.
 
-    Further keywords, and the mapping `constants`, override the model's constants. `silent` names
-    the silent label of an `.aut` or DOT file, and `encoding` a legacy code page. With
-    `trust_flanks`, the flanks of an `.ffa` file are used without validation.
+    Further keywords, and the mapping `constants`, override the model's constants or define
+    Promela macros. `silent` names the silent label of an `.aut` or DOT file, and `encoding` a
+    legacy code page. With `trust_flanks`, the flanks of an `.ffa` file are used without validation.
     """
-    chosen = {name: constant(name, value) for name, value in {**(constants or {}), **more}.items()}
-    options = Options(chosen, silent, encoding, trust_flanks)
+    options = Options({}, silent, encoding, trust_flanks)
     with budget.enforce(limits):
-        return load_all([os.fspath(path)], options)[0]
+        return load_all([os.fspath(path)], {**(constants or {}), **more}, options)[0]
 
 
 def constant(name: str, value: object) -> Constant:
@@ -50,16 +50,26 @@ def constant(name: str, value: object) -> Constant:
         return int(value)
     if isinstance(value, float | np.floating):
         return float(value)
+    if isinstance(value, str):
+        return str(value)
     raise InputError(f"the constant `{name}` must be a number or a boolean, not {value!r:.80}")
 
 
-def load_all(paths: Iterable[str], options: Options) -> list[Model]:
-    """Each constant that is set must belong to at least one of the models."""
+def load_all(paths: Iterable[str], given: Mapping[str, object], options: Options) -> list[Model]:
+    """Each constant that is given must belong to at least one of the models."""
+    chosen = {name: constant(name, value) for name, value in given.items()}
+    macros = {name: value for name, value in chosen.items() if isinstance(value, str)}
+    others = {name: value for name, value in chosen.items() if name not in macros}
+    options = replace(options, constants=others, macros=macros)
     models = [Loader(options).load(path) for path in paths]
     known = [name for model in models for name in model.constants]
-    for name in options.constants.keys() - set(known):
+    for name in chosen.keys() - set(known):
         hint = suggest(name, known) or f"the constants are: {', '.join(known) or 'none'}"
         raise InputError(f"there is no constant `{name}` to set", hint=hint)
+    for name, text in macros.items():
+        if any(model.constants.get(name, text) != text for model in models):
+            cause = f"the constant `{name}` must be set to a number or a boolean"
+            raise InputError(cause, hint="only a Promela macro can be text, or have no value")
     return models
 
 

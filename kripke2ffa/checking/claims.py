@@ -43,15 +43,18 @@ class Strategy:
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
-    def compute() -> Result:
-        return _decide(prepared(claim), strategy)
+    systems, constraints = systems_of(claim)
+    return settled(lambda: _decide(prepared(claim), strategy), *systems, constraints=constraints)
 
+
+def systems_of(claim: Claim) -> tuple[list[System], list[System]]:
+    """The systems that a claim is about, and those that only constrain them."""
     match claim:
         case Comparison("equals", first, second):
-            return settled(compute, first, second)
+            return [first, second], []
         case Comparison(_, system, constraint) | Controllable(constraint, system):
-            return settled(compute, system, constraints=[constraint])
-    return settled(compute, claim.system)
+            return [system], [constraint]
+    return [claim.system], []
 
 
 def prepared(claim: Claim) -> Claim:

@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 import click
 
+from kripke2ffa.base.spelling import split_outside_brackets
+
 F = TypeVar("F", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
-Constant = bool | int | float
+Constant = bool | int | float | str
 
 _POSITIVE = click.IntRange(min=1)
 
@@ -21,7 +23,7 @@ def _constant(text: str) -> Constant:
         return int(text)
     if re.fullmatch(r"[-+]?([0-9]{1,300}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text):
         return float(text)
-    raise click.BadParameter(f"{text!r} is not a number, `true` or `false`")
+    return text
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -32,8 +34,14 @@ def _named(text: str) -> tuple[str, str]:
 
 
 def _constants(_: object, __: object, given: Sequence[str]) -> dict[str, Constant]:
-    pairs = (_named(item) for text in given for item in text.split(",") if item.strip())
-    return {name: _constant(value) for name, value in pairs}
+    constants: dict[str, Constant] = {}
+    for item in (item for text in given for item in split_outside_brackets(text, ",") if item):
+        if item.isidentifier():
+            constants[item] = "1"  # as for C. It is text, so that only a macro can take it
+        else:
+            name, value = _named(item)
+            constants[name] = _constant(value)
+    return constants
 
 
 def _grid(_: object, __: object, given: Sequence[str]) -> dict[str, Sequence[Constant]]:
@@ -64,7 +72,7 @@ common = together(
         multiple=True,
         metavar="NAME=VALUE",
         callback=_constants,
-        help="Set a constant. Repeat it, or separate by commas.",
+        help="Set a constant or a Promela macro. Repeat it, or separate by commas.",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("--quiet", "-q", is_flag=True, help="Print only verdicts and errors."),

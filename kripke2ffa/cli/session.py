@@ -53,9 +53,8 @@ class Session:
         given = self.options
         chosen = {**given.constants, **(constants or {})}
         self._guard([registry.split(path)[0] for path in self.paths])
-        models = load_all(
-            self.paths, files.Options(chosen, given.silent, given.encoding, given.trust_flanks)
-        )
+        options = files.Options({}, given.silent, given.encoding, given.trust_flanks)
+        models = load_all(self.paths, chosen, options)
         self._guard([path for model in models for path in model.paths])
         self._loaded.append(_constants_of(models))
         return models
