@@ -105,13 +105,9 @@ def bounds(name: str, a: Bounded, b: Bounded) -> tuple[int, int]:
         return -most if min(a.low, b.low) < 0 else 0, most
     if name == "ones":
         return 0, 64 if min(a.low, b.low) < 0 else min(a.high, b.high).bit_length()
-    if (
-        name == "&"
-        and b.low == b.high
-        and b.high & b.high + 1 == 0
-        and 0 <= a.low <= a.high <= b.high
-    ):
-        return a.low, a.high  # a mask that cuts nothing off
+    masks_low_bits = name == "&" and b.low == b.high and (b.high + 1).bit_count() == 1
+    if masks_low_bits and 0 <= a.low <= a.high <= b.high:
+        return a.low, a.high
     if name == "&" and max(a.low, b.low) >= 0:
         return 0, min(side.high for side in (a, b) if side.low >= 0)
     if name in ("&", "|", "^"):

@@ -3,7 +3,7 @@
 No component occurs twice in one system: whoever builds it makes a fresh instance each time.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -12,7 +12,7 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.base.arrays import mask_of
-from kripke2ffa.base.spelling import Spellings, respellings
+from kripke2ffa.base.spelling import Spellings, canonical, name_and_arguments, respellings
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
@@ -34,11 +34,15 @@ class Component:
 
     `compounds` say which variables the user knows as one. `scope` is for the language that the
     component was written in, which keeps there what else a check may name.
+
+    Where labels are costly, `commands` are made only when they are first read, and `unlabelled`
+    is a twin without them: see `for_states`. Every label that is named as one of the `channels`
+    is the component's own, even if there are too many for the alphabet to list: see `knowing`.
     """
 
     name: str
     variables: tuple[Variable, ...]
-    commands: tuple[Command, ...]
+    commands: Sequence[Command]
     props: Mapping[str, Expr] = field(default_factory=dict)
     constraint: Expr = ex.TRUE
     shared: bool = False
@@ -51,6 +55,8 @@ class Component:
     renamed: Mapping[str, str] = field(default_factory=dict)
     compounds: tuple[Compound, ...] = ()
     scope: object = None
+    unlabelled: "Component | None" = None
+    channels: frozenset[str] = frozenset()
 
     @cached_property
     def alphabet(self) -> tuple[str, ...]:
@@ -152,6 +158,28 @@ def with_components(system: System, change: Callable[[Component], Component]) ->
     if isinstance(system, Parallel):
         return replace(system, parts=tuple(with_components(part, change) for part in system.parts))
     return system
+
+
+def for_states(system: System) -> System:
+    """The system for a question that names no action. Its steps may each do several."""
+    return system.unlabelled or system if isinstance(system, Component) else system
+
+
+def knowing(system: System, actions: Iterable[str]) -> System:
+    """The system, refusing those of the actions that are on its channels and that it lacks."""
+    parts = list(components(system))
+    channels = {name for part in parts for name in part.channels}
+    if not channels:
+        return system
+    channels &= {name_and_arguments(action)[0] for action in system.alphabet}  # not hidden
+    listed = {canonical(action) for part in (system, *parts) for action in part.alphabet}
+    lacking = tuple(
+        action
+        for action in actions
+        if name_and_arguments(action)[0] in channels and canonical(action) not in listed
+    )
+    refuser = Component("refused", (), (Command(lacking, ex.FALSE, ()),))
+    return Parallel((system, refuser), synchronised=False) if lacking else system
 
 
 def marking(system: System) -> Expr:
