@@ -57,6 +57,11 @@ class Pattern:
     def matches(self, text: str) -> bool:
         return self.rest(text) is not None
 
+    def hides(self, text: str) -> bool:
+        """A pattern for the sends `c(1)` of a Promela channel also hides its receives `c?(1)`."""
+        receive = not self.exact and text.startswith(f"{self.name}?(")
+        return self.matches(text) or (receive and self.matches(text.replace("?", "", 1)))
+
     def __str__(self) -> str:
         return label(self.name, self.arguments)
 
@@ -84,7 +89,7 @@ def hiding(alphabet: Iterable[str], patterns: Sequence[Pattern]) -> dict[str, st
     """What hiding makes of each action that it changes. `p|q` loses only its hidden parts."""
     mapping: dict[str, str | None] = {}
     for action in alphabet:
-        if any(pattern.matches(action) for pattern in patterns):
+        if any(pattern.hides(action) for pattern in patterns):
             mapping[action] = None
         elif "|" in action:
             parts = split_outside_brackets(action, "|")

@@ -6,11 +6,11 @@ import io
 import os
 import sys
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, NoReturn, cast
+from typing import BinaryIO, Protocol, cast
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget, caps
@@ -56,15 +56,22 @@ class Parts:
         return self.systems[name]
 
 
-def _alone(path: str, at: Position) -> NoReturn:
-    raise InputError(f"this file cannot refer to another, such as {path}", at)
+class Files(Protocol):
+    """How a reader gets at the files that its own refers to: see `registry.Loader`."""
+
+    def load(
+        self,
+        target: str,
+        at: Position | None = None,
+        constants: Mapping[str, Constant] | None = None,
+    ) -> Model: ...
+
+    def include(self, path: str, at: Position) -> Source: ...
 
 
 @dataclass
 class Input:
-    """A file being read. `load` reads a model that it refers to, and `include` just a text.
-
-    Both take a path that is relative to the file of the given position.
+    """A file being read. `included` lists the files that have been read as parts of it.
 
     Text comes out as UTF-8 with line feeds, whatever went in. Bytes that are not valid UTF-8 pass
     through, to be ignored in a comment and refused anywhere else.
@@ -73,8 +80,8 @@ class Input:
     name: str
     stream: BinaryIO
     options: Options
-    load: Callable[[str, Position], Model] = _alone
-    include: Callable[[str, Position], Source] = _alone
+    files: Files | None = None
+    included: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._blocks = self._decoded(self._unzipped())
@@ -89,6 +96,14 @@ class Input:
 
     def model(self, automaton: Automaton) -> Model:
         return Model(self.name, stored(automaton, self.stem))
+
+    def include(self, path: str, at: Position) -> Source:
+        """The text of another file, whose path is relative to the file of `at`."""
+        assert self.files
+        caps.LOADS.check(len(self.included) + 1, at)
+        source = self.files.include(path, at)
+        self.included.append(source.name)
+        return source
 
     def blocks(self) -> Iterator[bytes]:
         yield self.head

@@ -3,8 +3,9 @@
 import importlib
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Literal, NamedTuple
@@ -90,56 +91,60 @@ def split(target: str) -> tuple[str, str | None]:
     return (path, name) if named else (target, None)
 
 
+@dataclass(frozen=True)
 class Loader:
-    """Loads one model and the files that it refers to. `paths` lists all that it has opened."""
+    """Reads files. It never changes, so a model can keep it and load more later, from any thread.
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
-        self.paths: list[str] = []
-        self._open: list[str] = []
-        self._constants: dict[str, Constant] = {}
+    A path is relative to the file of the position `at`. `chain` lists the files that are being
+    read on the way to this one.
+    """
 
-    def load(self, target: str, at: Position | None = None) -> Model:
+    options: Options
+    chain: tuple[str, ...] = ()
+
+    def load(
+        self,
+        target: str,
+        at: Position | None = None,
+        constants: Mapping[str, Constant] | None = None,
+    ) -> Model:
+        """`constants` beat those of the options, in this file and in all that it loads."""
         path, name = split(target)
-        if at and self._open:
-            path = os.path.join(os.path.dirname(self._open[-1]) or "." * (path == "-"), path)
-        try:
-            model = self._read(path)
-            self._constants |= model.constants
-            model = replace(model, constants=dict(self._constants), paths=tuple(self.paths))
+        options = replace(self.options, constants={**self.options.constants, **(constants or {})})
+        with _blamed_on(at):
+            model = self._read(_beside(at, path) if at else path, options)
             return model if name is None else model[name]
-        except InputError as error:
-            error.position = error.position or at
-            raise
 
     def include(self, path: str, at: Position) -> Source:
-        """The text of a file that is part of the one being read."""
-        path = os.path.join(os.path.dirname(at.file) or os.curdir, path).removeprefix("./")
-        if path == files.STANDARD_INPUT:
-            path = os.path.join(os.curdir, path)
-        try:
-            caps.LOADS.check(len(self.paths) + 1)
-            with files.opened(path, self.options.unsaved) as stream:
-                self.paths.append(path)
-                return Input(path, stream, self.options).source()
-        except InputError as error:
-            error.position = error.position or at
-            raise
+        """The text of a file that is part of the one being read. Its name is its path."""
+        path = _beside(at, path)
+        with _blamed_on(at), files.opened(path, self.options.unsaved) as stream:
+            return Input(path, stream, self.options).source()
 
-    def _read(self, path: str) -> Model:
-        caps.LOAD_DEPTH.check(len(self._open))
-        caps.LOADS.check(len(self.paths) + 1)
-        with files.opened(path, self.options.unsaved) as stream:
-            if os.path.realpath(path) in map(os.path.realpath, self._open):
-                raise InputError(f"`load` cycle: {' -> '.join([*self._open, path])}")
-            self.paths.append(path)
-            self._open.append(path)
-            try:
-                name = "<stdin>" if path == files.STANDARD_INPUT else path
-                file = Input(name, stream, self.options, self.load, self.include)
-                return _parse(file, by_extension(path))
-            finally:
-                self._open.pop()
+    def _read(self, path: str, options: Options) -> Model:
+        caps.LOAD_DEPTH.check(len(self.chain))
+        with files.opened(path, options.unsaved) as stream:
+            if os.path.realpath(path) in map(os.path.realpath, self.chain):
+                raise InputError(f"`load` cycle: {' -> '.join([*self.chain, path])}")
+            name = "<stdin>" if path == files.STANDARD_INPUT else path
+            file = Input(name, stream, options, Loader(options, (*self.chain, path)))
+            model = _parse(file, by_extension(path))
+        return replace(model, paths=(path, *file.included, *model.paths))
+
+
+def _beside(at: Position, path: str) -> str:
+    path = os.path.join(os.path.dirname(at.file), path)
+    return os.path.join(os.curdir, path) if path == files.STANDARD_INPUT else path
+
+
+@contextmanager
+def _blamed_on(at: Position | None) -> Iterator[None]:
+    """An error with no place of its own is shown where the file was named."""
+    try:
+        yield
+    except InputError as error:
+        error.position = error.position or at
+        raise
 
 
 def _parse(file: Input, named: Format | None) -> Model:

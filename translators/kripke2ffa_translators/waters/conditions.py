@@ -65,7 +65,7 @@ class _Names:
         declared = {variable.name: variable for part in parts for variable in part.variables}
         locations = {part.name: part.variables[0] for part in parts if part.automaton}
         self._variables = Variables(declared, locations)
-        self._props = {"true": ex.TRUE, "false": ex.FALSE}
+        self._props: dict[str, Expr] = {"true": ex.TRUE, "false": ex.FALSE}
         everywhere: defaultdict[str, list[Expr]] = defaultdict(list, marked=[])
         for part in parts:
             self._props |= part.props

@@ -93,7 +93,8 @@ class _Groups:
 
     def _close(self, name: str, open_: tuple[str, ...]) -> dict[str, None]:
         if name in self._elements and name not in self.inside:
-            group, found = self._elements[name], {}
+            group = self._elements[name]
+            found: dict[str, None] = {}
             if name in open_:
                 raise InputError(f"the group node `{name}` contains itself", group.position)
             for member in group.only("NodeRef", "EventList"):

@@ -16,7 +16,7 @@ from kripke2ffa.model.effects import assign
 from kripke2ffa.model.systems import Component
 from kripke2ffa.model.variables import Variable
 from kripke2ffa_translators.waters.network import Clauses, Declared, prop_name
-from kripke2ffa_translators.waters.steps import ways
+from kripke2ffa_translators.waters.steps import Way, ways
 from kripke2ffa_translators.waters.terms import Term
 from kripke2ffa_translators.waters.values import Variables, condition
 
@@ -77,7 +77,7 @@ def _holder(
     for label, clauses in clauses_of.items():
         places = tuple(clause.position for clause in clauses if clause.position)[:1]
         at = next(iter(places), None)
-        for guard, writes in solved(clauses) or [(ex.FALSE, {})]:
+        for guard, writes in solved(clauses) or [Way(ex.FALSE, {})]:
             updates = tuple(assign(ex.cell(v), value, at) for v, value in writes.items())
             commands.append(Command((label,), guard, updates, places))
         caps.COMMANDS.check(len(commands), at)
