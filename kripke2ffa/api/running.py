@@ -14,9 +14,11 @@ from kripke2ffa.base.caps import GRAPH_SIZE
 from kripke2ffa.base.errors import InputError, Locator
 from kripke2ffa.checking import building, claims, simulation, sweeps
 from kripke2ffa.checking.claims import Strategy, settled
+from kripke2ffa.checking.preparing import prepared
 from kripke2ffa.checking.results import Point, Recording, Result
 from kripke2ffa.model.document import Comparison, Constant, Controllable, Model
 from kripke2ffa.model.runs import Run
+from kripke2ffa.model.systems import for_states
 from kripke2ffa.report import data
 from kripke2ffa_translators import files
 from kripke2ffa_translators.registry import PathLike
@@ -32,7 +34,7 @@ def simulate(
 ) -> Result:
     """A random run, which is the same for the same seed."""
     with budget.enforce(limits):
-        system = system_of(subject)
+        system = for_states(system_of(subject))
         return settled(
             lambda: simulation.random_run(building.program_of(system), int(steps), int(seed)),
             system,
@@ -46,7 +48,7 @@ def replay(subject: Subject, trace: Run | Iterable[str], *, limits: Limits | Non
     recording = Recording.of(trace) if isinstance(trace, Run) else Recording(subjects.names(trace))
     with budget.enforce(limits):
         system = system_of(subject)
-        return settled(lambda: simulation.replay(building.program_of(system), recording), system)
+        return settled(lambda: simulation.replay_on([system], recording)[1], system)
 
 
 def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Result]:
@@ -59,19 +61,14 @@ def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Resul
         at = Locator(source).at_offset(getattr(error, "pos", 0))
         raise InputError(f"bad JSON: {getattr(error, 'msg', error)}", at) from None
     systems = []
-    for claim in (claims.prepared(check.claim) for check in model.checks if check.name == name):
+    for claim in (prepared(check.claim) for check in model.checks if check.name == name):
         if isinstance(claim, Controllable):
             systems.append(building.together([claim.plant, claim.system]))
         systems.append(claim.system)
         if isinstance(claim, Comparison) and claim.relation == "equals":
             systems.append(claim.other)
-    tries = [
-        (subjects.derived(model, system), simulation.replay(building.program_of(system), recording))
-        for system in systems or [model.system]
-    ]
-    found, result = max(tries, key=lambda tried: tried[1].holds)
-    subjects.examined(found.system)
-    return found, result
+    system, result = simulation.replay_on(systems or [model.system], recording)
+    return subjects.derived(model, subjects.examined(system)), result
 
 
 def sweep(

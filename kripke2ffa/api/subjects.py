@@ -63,6 +63,8 @@ def composed(parts: Sequence[Subject]) -> Model:
 
 def hidden(models: Sequence[Model], texts: Sequence[str]) -> list[Model]:
     """Each model with these actions hidden. A pattern that matches nothing gets a warning."""
+    if not texts:
+        return list(models)
     found = []
     for text in names(texts):
         try:

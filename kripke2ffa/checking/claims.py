@@ -8,6 +8,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
 from kripke2ffa.checking import states, traps
 from kripke2ffa.checking.building import trusts_flanks
+from kripke2ffa.checking.preparing import prepared, systems_of
 from kripke2ffa.checking.refinement import traces
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
@@ -16,7 +17,6 @@ from kripke2ffa.model.document import (
     Claim,
     Comparison,
     Condition,
-    Controllable,
     DeadlockFree,
     ErrorFree,
     Model,
@@ -24,9 +24,7 @@ from kripke2ffa.model.document import (
     Size,
     Temporal,
 )
-from kripke2ffa.model.expressions import Expr
-from kripke2ffa.model.formulas import Connective, Holds, Never, atoms
-from kripke2ffa.model.processes import showing
+from kripke2ffa.model.formulas import Connective, Holds
 from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import System, marking
 
@@ -43,32 +41,12 @@ class Strategy:
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
-    systems, constraints = systems_of(claim)
-    return settled(lambda: _decide(prepared(claim), strategy), *systems, constraints=constraints)
+    def compute() -> Result:
+        ready = prepared(claim)
+        systems, constraints = systems_of(ready)
+        return settled(lambda: _decide(ready, strategy), *systems, constraints=constraints)
 
-
-def systems_of(claim: Claim) -> tuple[list[System], list[System]]:
-    """The systems that a claim is about, and those that only constrain them."""
-    match claim:
-        case Comparison("equals", first, second):
-            return [first, second], []
-        case Comparison(_, system, constraint) | Controllable(constraint, system):
-            return [system], [constraint]
-    return [claim.system], []
-
-
-def prepared(claim: Claim) -> Claim:
-    """The claim about a system that keeps every local variable which the claim reads."""
-    match claim:
-        case Condition(_, _, read) | DeadlockFree(_, read) | Nonblocking(_, Expr() as read):
-            conditions = [read]
-        case Temporal(formula=Never(edges, accepting)):
-            conditions = [*(edge.guard for edge in edges), *accepting]
-        case Temporal(formula=formula) if not isinstance(formula, Never):
-            conditions = [atom.condition for atom in atoms(formula) if isinstance(atom, Holds)]
-        case _:
-            return claim
-    return replace(claim, system=showing(claim.system, conditions))
+    return settled(compute)  # preparing can reach a limit too
 
 
 def settled(

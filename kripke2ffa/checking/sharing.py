@@ -45,6 +45,8 @@ _Parties = dict[str, list[_Party]]
 
 def suspects(system: System, *, closed: bool) -> list[HalfShared]:
     """A system that is not `closed` leaves its visible actions to others, as a constraint does."""
+    if isinstance(system, Component):
+        return []
     finder = _Finder()
     parties = finder.parties(system)
     if closed:

@@ -1,17 +1,19 @@
 """Runs that a user steers, that chance steers, or that a file has recorded."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.spelling import Spellings
+from kripke2ffa.checking.building import program_of
 from kripke2ffa.checking.refinement.traces import run_showing
 from kripke2ffa.checking.results import Recording, Result
 from kripke2ffa.model import initial, interpreter
 from kripke2ffa.model.interpreter import Move
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import ModelError, Run, Step
+from kripke2ffa.model.systems import System, for_states
 
 _GUESSES = 100
 
@@ -68,6 +70,18 @@ def random_run(program: Program, steps: int, seed: int) -> Result:
     if len(simulation.steps) < steps:
         ending = ", up to a proper end" if simulation.has_ended() else ", which ends in a deadlock"
     return Result("holds", f"a random run with seed {seed}{ending}", simulation.run)
+
+
+def replay_on(systems: Sequence[System], recording: Recording) -> tuple[System, Result]:
+    """The first system on which the recording replays, or else the first with its failure."""
+    if recording.start:  # values may come from a question that named no action
+        systems = [form for system in systems for form in (for_states(system), system)]
+    failures = []
+    for system in dict.fromkeys(systems):
+        if result := replay(program_of(system), recording):
+            return system, result
+        failures.append((system, result))
+    return failures[0]
 
 
 def replay(program: Program, recording: Recording) -> Result:

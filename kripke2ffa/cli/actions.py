@@ -15,6 +15,7 @@ from kripke2ffa.checking.results import Result
 from kripke2ffa.cli.exits import INTERRUPTED
 from kripke2ffa.cli.session import Session
 from kripke2ffa.model.document import Check, Claim, Comparison, Model, Size
+from kripke2ffa.model.systems import for_states
 from kripke2ffa_translators import registry
 
 
@@ -166,7 +167,8 @@ def _simulate(session: Session, models: list[Model]) -> Result:
     if given.replay:
         return replay_file(model, given.replay, given.only)[1]
     if given.steps is None and given.seed is None:
-        return steer(building.program_of(subjects.examined(model.system)), session.dialogue())
+        system = subjects.examined(for_states(model.system))
+        return steer(building.program_of(system), session.dialogue())
     seed = random.randrange(10**6) if given.seed is None else given.seed
     return k.simulate(model, STEPS if given.steps is None else given.steps, seed=seed)
 
