@@ -1,18 +1,18 @@
 """DVE's expressions, which follow C."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import TypeVar
 
 from lark import Token
 
-from kripke2ffa.base.errors import InputError, Locator, suggest
+from kripke2ffa.base.errors import InputError, Locator, Position, suggest
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Const, Expr
-from kripke2ffa.model.variables import Variable
+from kripke2ffa.model.flow import Flow
+from kripke2ffa.model.variables import Domain, Variable
 
 _PRECEDENCE = (
     "imply",
@@ -29,6 +29,11 @@ _PRECEDENCE = (
 )
 _LEVELS = {mark: level for level, marks in enumerate(_PRECEDENCE) for mark in marks.split()}
 _RENAMED = {"/": "truncdiv", "%": "truncmod"}
+_C_INT = Domain(-(2**31), 2**31 - 1)
+_ONE_LEVEL = (("||", "&&"), ("|", "&"))
+"""The loosest and the tightest of operators that DiVinE's interpreter does not tell apart."""
+
+TYPES = {"byte": Domain(0, 255), "int": Domain(-(2**15), 2**15 - 1)}
 
 T = TypeVar("T")
 Names = Mapping[str, Variable | Const]
@@ -38,29 +43,34 @@ Names = Mapping[str, Variable | Const]
 class Process:
     """`at[states[name]]` says that the process is in that state."""
 
-    location: Variable
+    flow: Flow
     states: dict[str, int]
     at: list[Expr]
     names: dict[str, Variable | Const] = field(default_factory=dict)
+    committed: set[int] = field(default_factory=set)
 
 
 @dataclass
 class Expressions:
+    """`regrouped` gathers the operators that DiVinE's interpreter groups otherwise than C."""
+
     place: Locator
     processes: dict[str, Process]
-    scalar: Callable[[Variable], Cell] = field(default_factory=lambda: cache(ex.cell))
+    regrouped: list[Token] = field(default_factory=list)
+    _scalars: dict[Variable, Cell] = field(default_factory=dict)
 
     def value(self, node: Node, scope: Names) -> Expr:
         match node.data, node.children:
             case "number", [digits]:
-                return ex.const(integer(digits, self.place))
+                if (number := integer(digits, self.place)) > _C_INT.high:
+                    raise InputError("this number does not fit in 32 bits", self.place(digits))
+                return ex.const(number)
             case "boolean", [word]:
                 return ex.const(word == "true")
             case "variable", _:
                 return self._variable(node, scope, scope)
             case "location", [name, state]:
-                process = self.known(name, self.processes, "process")
-                return process.at[self.known(state, process.states, "state")]
+                return self.location(self.known(name, self.processes, "process"), state)
             case "remote", [name, _, variable]:
                 process = self.known(name, self.processes, "process")
                 return self._variable(variable, process.names, scope)
@@ -71,12 +81,19 @@ class Expressions:
                 return ex.apply("-", minuend, self.value(operand, scope), position=self.place(mark))
         return self._chain([self.value(n, scope) for n in node.children[::2]], node.children[1::2])
 
+    def location(self, process: Process, state: Token) -> Expr:
+        return process.at[self.known(state, process.states, "state")]
+
     def _chain(self, operands: list[Expr], marks: list[Token]) -> Expr:
         """Splits at the loosest operators, which associate to the left."""
         if not marks:
             return operands[0]
         level = min(_LEVELS[mark] for mark in marks)
         cuts = [at for at, mark in enumerate(marks) if _LEVELS[mark] == level]
+        for loosest, tightest in _ONE_LEVEL:
+            if _LEVELS[loosest] <= level < _LEVELS[tightest]:
+                later = marks[cuts[0] :]
+                self.regrouped += [m for m in later if level < _LEVELS[m] <= _LEVELS[tightest]]
         spans = itertools.pairwise([-1, *cuts, len(marks)])
         result, *rest = [self._chain(operands[a + 1 : b + 1], marks[a + 1 : b]) for a, b in spans]
         if level in (_LEVELS["&&"], _LEVELS["||"]):
@@ -87,8 +104,7 @@ class Expressions:
             if mark == "imply":
                 result = ex.any_of([ex.negation(result), ex.truth(operand)])
             else:
-                name = _RENAMED.get(mark, str(mark))
-                result = ex.apply(name, result, operand, position=self.place(mark))
+                result = _arithmetic(mark, result, operand, self.place(mark))
         return result
 
     def _variable(self, node: Node, names: Names, scope: Names) -> Expr:
@@ -99,7 +115,11 @@ class Expressions:
             return ex.cell(found, [number], self.place(name))
         if index is not None:
             raise InputError(f"`{name}` is not an array", self.place(name))
-        return found if isinstance(found, Const) else self.scalar(found)
+        if isinstance(found, Const):
+            return found
+        if found not in self._scalars:
+            self._scalars[found] = ex.cell(found)
+        return self._scalars[found]
 
     def target(self, node: Node, scope: Names) -> Cell:
         if not isinstance(target := self._variable(node, scope, scope), Cell):
@@ -115,3 +135,9 @@ class Expressions:
         if name not in known:
             raise InputError(f"unknown {kind} `{name}`", self.place(name), suggest(name, known))
         return known[name]
+
+
+def _arithmetic(mark: str, left: Expr, right: Expr, position: Position) -> Expr:
+    """DiVinE computes in C's int, whose overflow has no meaning."""
+    result = ex.apply(_RENAMED.get(mark, str(mark)), left, right, position=position)
+    return ex.within(result, _C_INT, "the result {} does not fit in 32 bits (overflow)", position)

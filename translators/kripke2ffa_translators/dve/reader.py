@@ -1,141 +1,213 @@
 """Reads DVE, the language of DiVinE and the BEEM benchmarks, as one component."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 from lark import Token
 
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import InputError, Locator, Position
+from kripke2ffa.base.errors import InputError, Locator, warn
 from kripke2ffa.language.parsing import Grammar, Node
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.commands import Command, Update, assign
-from kripke2ffa.model.document import Constant, Model
-from kripke2ffa.model.expressions import Cell, Const, Expr
-from kripke2ffa.model.systems import Component
+from kripke2ffa.model.document import Check, Condition, Constant, Model, Temporal
+from kripke2ffa.model.expressions import Const, Expr
+from kripke2ffa.model.flow import Flow
+from kripke2ffa.model.formulas import Edge, Never
+from kripke2ffa.model.systems import Component, System
 from kripke2ffa.model.variables import Domain, Variable
-from kripke2ffa_translators.dve.expressions import Expressions, Process
+from kripke2ffa_translators import conditions
+from kripke2ffa_translators.channels import Channel
+from kripke2ffa_translators.dve.expressions import TYPES, Expressions, Names, Process
+from kripke2ffa_translators.dve.transitions import Transitions, with_sources
 from kripke2ffa_translators.files import Input
+from kripke2ffa_translators.labelling import with_labels
 
-_TYPES = {"byte": Domain(0, 255), "int": Domain(-(2**15), 2**15 - 1)}
-_UNSUPPORTED = {
-    "commit": "committed states (`commit`)",
-    "accept": "accepting states (`accept`)",
-    "assert": "assertions (`assert`)",
-    "property": "property processes (`property`)",
-}
+_OTHER_ACCEPTANCE = ("genbuchi", "muller", "rabin", "streett")
 
 
 def _hint(found: str, expected: set[str], before: str) -> str:
-    for word, construct in _UNSUPPORTED.items():
-        if found == word or before.rstrip().endswith(f" {word}"):
-            return f"{construct} are not supported"
+    if found == "(" and before.rstrip().endswith(_OTHER_ACCEPTANCE):
+        return "only Büchi acceptance is supported"
+    if found == "=" and "->" in expected and "an operator" not in expected:
+        return "probabilistic transitions (`=>`) are not supported"
     return "compare with `==`" if found == "=" and "an operator" in expected else ""
 
 
 _GRAMMAR = Grammar(__package__, "dve.lark", ["file", "condition"], _hint)
 
 
-class _Transition(NamedTuple):
-    """One process's part of a step: the guard is `at && guard`. `value` is sent or received."""
-
-    process: str
-    label: str
-    at: Expr
-    guard: Expr
-    value: Expr | None
-    effects: list[Update]
-    move: list[Update]
-    position: Position
-
-
 def read(file: Input) -> Model:
     place = Locator(file.source())
-    reader = _Reader(place, file.options.constants)
-    component = reader.component(_GRAMMAR.parse(place, "file"), file.stem)
+    reader = _Reader(place, file.options.constants, _GRAMMAR.parse(place, "file"))
+    component = reader.component(file.stem)
+    checks = tuple(reader.checks(component))
+    if regrouped := reader.read.regrouped:
+        first = min(regrouped, key=place)
+        warn(
+            f"{place(first)}: `{first}` binds tighter than the operator before it, as in C and in"
+            " DiVinE's compiler, but DiVinE's interpreter groups the two from the left. Add"
+            f" parentheses (places like this: {len(set(map(place, regrouped)))})"
+        )
+    parse = _Conditions(reader.processes, reader.globals)
+    return Model(file.name, component, checks, constants=reader.constants, parse_condition=parse)
 
-    def condition(where: Locator, _: object) -> Expr:
-        tree = _GRAMMAR.parse(where, "condition").children[0]
-        return ex.truth(Expressions(where, reader.processes).value(tree, reader.globals))
 
-    return Model(file.name, component, constants=reader.constants, parse_condition=condition)
+@dataclass(frozen=True)
+class _Conditions:
+    processes: dict[str, Process]
+    globals: Names
+
+    def __call__(self, place: Locator, system: System) -> Expr:
+        tree = _GRAMMAR.parse(place, "condition").children[0]
+        value = _Outside(place, self.processes).value(tree, self.globals)
+        return conditions.about(system, ex.truth(value), place)
+
+
+class _Outside(Expressions):
+    """In a condition, `P.x` may also be a variable, since that is how a run shows it."""
+
+    def location(self, process: Process, state: Token) -> Expr:
+        variable, name = process.names.get(state), process.flow.name
+        if variable is None or (isinstance(variable, Variable) and variable.shape):
+            return super().location(process, state)
+        if state in process.states:
+            cause = f"`{name}.{state}` is both a state and a variable"
+            raise InputError(cause, self.place(state), "rename one of them")
+        return variable if isinstance(variable, Const) else ex.cell(variable)
 
 
 class _Reader:
-    def __init__(self, place: Locator, overrides: Mapping[str, Constant]) -> None:
+    def __init__(self, place: Locator, overrides: Mapping[str, Constant], tree: Node) -> None:
         self.place, self.overrides = place, overrides
         self.globals: dict[str, Variable | Const] = {}
         self.constants: dict[str, Constant] = {}
         self.processes: dict[str, Process] = {}
         self.variables: list[Variable] = []
-        self.channels: dict[str, None] = {}
+        self.channels: dict[str, Channel | None] = {}
         self.cells = 0
-        self.expressions = Expressions(place, self.processes)
+        self.read = Expressions(place, self.processes)
+        *nodes, system = tree.children
+        kind, watcher = system.children
+        if kind != "async":
+            raise InputError(f"`system {kind}` is not supported", place(kind))
+        self.bodies: dict[str, Node] = {}
+        for node in nodes:
+            if node.data == "variables":
+                self._variables(node, "", self.globals)
+            elif node.data == "channels":
+                self._channels(*node.children)
+            else:
+                self.bodies[self._fresh(node.children[0], self.bodies)] = node
+                if node.children[0] != watcher:
+                    self._process(node)
+        self.property = self.read.known(watcher, self.bodies, "process") if watcher else None
 
-    def component(self, tree: Node, name: str) -> Component:
-        for node in tree.children:
-            self._declare(node)
-        bodies = [node for node in tree.children if node.data == "process"]
+    def component(self, name: str) -> Component:
+        transitions = Transitions(self.read, self.globals, self.channels)
+        commands = tuple(transitions.commands([self.bodies[own] for own in self.processes]))
+        for doubt in transitions.doubts.values():
+            warn(doubt)
         props = {
             f"{name}.{state}": process.at[number]
             for name, process in self.processes.items()
             for state, number in process.states.items()
         }
-        return Component(name, tuple(self.variables), tuple(self._commands(bodies)), props)
+        typed = [channel for channel in self.channels.values() if channel]
+        buffers = tuple(channel.compound for channel in typed if channel.capacity)
+        component = Component(name, tuple(self.variables), commands, props, compounds=buffers)
+        return with_labels(component, typed, partial(tuple, commands)) if typed else component
 
-    def _declare(self, node: Node) -> None:
-        match node.data, node.children:
-            case "variables", _:
-                self._variables(node, "", self.globals)
-            case "channels", channels:
-                for name, size in (channel.children for channel in channels):
-                    if size is not None and self.expressions.constant(size, self.globals):
-                        raise InputError("buffered channels are not supported", self.place(name))
-                    self.channels[str(name)] = None
-            case "typed_channel", _:
-                raise InputError("typed, buffered channels are not supported", self.place(node))
-            case ("unsupported", [word]) | ("system", [_, Token() as word, _]):
-                raise InputError(f"{_UNSUPPORTED[word]} are not supported", self.place(word))
-            case "system", [kind, *_] if kind != "async":
-                raise InputError(f"`system {kind}` is not supported", self.place(kind))
-            case "process", [name, *parts, _]:
-                self._process(name, parts)
+    def checks(self, system: Component) -> Iterator[Check]:
+        asserted = []
+        for name, process in self.processes.items():
+            for listed in _parts(self.bodies[name])["assertions"]:
+                for state, condition in (assertion.children for assertion in listed.children):
+                    holds = self.read.value(condition, ChainMap(process.names, self.globals))
+                    elsewhere = ex.negation(self.read.location(process, state))
+                    asserted.append(ex.any_of([elsewhere, ex.truth(holds)]))
+        if asserted:
+            yield Check("assertions", Condition("always", system, ex.all_of(asserted)))
+        if self.property:
+            never = self._never(self.property)
+            yield Check(str(self.property.children[0]), Temporal("ltl", system, never))
 
-    def _process(self, name: Token, parts: list[Node]) -> None:
-        by_kind = defaultdict(list)
-        for part in parts:
-            by_kind[part.data].append(part)
-        for part in by_kind["unsupported"]:
-            self._declare(part)
+    def _never(self, node: Node) -> Never:
+        """The property process. It reads each state of a run, and accepts those that are wrong."""
+        parts, (states, first) = _parts(node), self._states(node)
+        order = sorted(states, key=lambda state: states[state] != first)
+        numbers = {state: number for number, state in enumerate(order)}
+        number = partial(self.read.known, known=numbers, kind="state")
+        for part in parts["variables"] + parts["committed"] + parts["assertions"]:
+            raise InputError(f"a property process can have no {part.data}", self.place(part))
+        edges = []
+        for source, transition in with_sources(node.children[-1], self.read):
+            _, _, target, guard, *rest = transition.children
+            if any(rest):
+                cause = "a property process can have no `sync` and no `effect`"
+                raise InputError(cause, self.place(transition))
+            holds = ex.truth(self.read.value(guard, self.globals)) if guard else ex.TRUE
+            edges.append(Edge(number(source), holds, number(target)))
+        accepting = {number(state) for part in parts["accepting"] for state in part.children}
+        return Never(tuple(edges), tuple(ex.const(n in accepting) for n in numbers.values()))
+
+    def _channels(self, types: Node | None, *declared: Node) -> None:
+        for name, size in (channel.children for channel in declared):
+            at, channel = self.place(name), None
+            capacity = self.read.constant(size, self.globals) if size else 0
+            if capacity < 0:
+                raise InputError(f"the buffer of `{name}` cannot hold {capacity} messages", at)
+            if types:
+                channel = Channel(str(name), 1, capacity, [TYPES[t] for t in types.children], at)
+                self.variables += channel.variables
+            elif capacity:
+                hint = f"write `channel {{byte}} {name}[{capacity}];`"
+                raise InputError("a buffered channel needs the types of its values", at, hint)
+            if types or name not in self.channels:
+                self.channels[self._fresh(name, self.channels)] = channel
+
+    def _states(self, node: Node) -> tuple[dict[str, int], int]:
+        """The number of each state of a process, and that of the initial one."""
+        parts = _parts(node)
         states: dict[str, int] = {}
-        for state in by_kind["states"][0].children:
+        for state in parts["states"][0].children:
             states[self._fresh(state, states)] = len(states)
-        first = self.expressions.known(by_kind["initial"][0].children[0], states, "state")
-        domain = Domain.enumeration(tuple(states))
-        location = Variable(str(name), domain, (first,), position=self.place(name))
-        at = [
-            ex.apply("==", self.expressions.scalar(location), ex.const(n)) for n in states.values()
-        ]
-        process = Process(location, states, at)
-        self.processes[self._fresh(name, self.processes)] = process
-        self.variables.append(process.location)
-        for part in by_kind["variables"]:
+        if len(parts["initial"]) != 1:
+            raise InputError("a process needs exactly one `init`", self.place(node))
+        return states, self.read.known(parts["initial"][0].children[0], states, "state")
+
+    def _process(self, node: Node) -> None:
+        name, parts, (states, first) = str(node.children[0]), _parts(node), self._states(node)
+        title = f"{name}.state" if name in self.globals else name
+        counter = Variable(title, Domain.enumeration(tuple(states)), (first,), (), self.place(node))
+        flow = Flow(name, counter, ())
+        process = self.processes[name] = Process(flow, states, list(map(flow.at, states.values())))
+        self.variables.append(counter)
+        for part in parts["variables"]:
             self._variables(part, f"{name}.", process.names)
+        for part in parts["committed"]:
+            process.committed.update(self.read.known(s, states, "state") for s in part.children)
+        for part in parts["accepting"]:
+            warn(
+                f"{self.place(part)}: `accept` is dropped, since `{name}` is not the property"
+                f" process. To check it, end the file with `system async property {name};`"
+            )
 
     def _variables(self, node: Node, prefix: str, names: dict[str, Variable | Const]) -> None:
         constant, kind, *declarators = node.children
-        scope, domain = ChainMap(names, self.globals), _TYPES[kind]
+        scope, domain = ChainMap(names, self.globals), TYPES[kind]
         for name, length, given in (declarator.children for declarator in declarators):
             at = self.place(name)
-            size = 1 if length is None else self.expressions.constant(length, scope)
+            size = 1 if length is None else self.read.constant(length, scope)
             if size < 1:
                 raise InputError(f"the array `{name}` must have at least one element", at)
             self.cells += size
             caps.CELLS.check(self.cells, at)
             listed = [] if given is None else given.children if given.data == "list" else [given]
-            values = [self.expressions.constant(item, scope) for item in listed[:size]]
+            if len(listed) > size:
+                warn(f"{at}: `{name}` has room for {size} of its {len(listed)} initial values")
+            values = [self.read.constant(item, scope) for item in listed[:size]]
             values += [0] * (size - len(values))
             if constant and length is None and not prefix:
                 if isinstance(chosen := self.overrides.get(name, values[0]), float):
@@ -151,106 +223,15 @@ class _Reader:
                 self.variables.append(Variable(prefix + name, domain, tuple(values), shape, at))
                 names[self._fresh(name, names)] = self.variables[-1]
 
-    def _commands(self, bodies: list[Node]) -> list[Command]:
-        commands: list[Command] = []
-        ends: dict[str, defaultdict[str, list[_Transition]]]
-        ends = {"send": defaultdict(list), "receive": defaultdict(list)}
-        for name, *_, transitions in (body.children for body in bodies):
-            source = None
-            for node in transitions.children if transitions else ():
-                source, sync = node.children[0] or source, node.children[4]
-                transition = self._transition(str(name), source, node)
-                if sync is None:
-                    commands.append(_command((transition.label,), ex.FALSE, [], transition))
-                else:
-                    self.expressions.known(sync.children[0], self.channels, "channel")
-                    ends[sync.data][str(sync.children[0])].append(transition)
-        for channel, senders in ends["send"].items():
-            for sender in senders:
-                for receiver in ends["receive"][channel]:
-                    if sender.process != receiver.process:
-                        commands.append(_rendezvous(channel, sender, receiver))
-                caps.COMMANDS.check(len(commands), sender.position)
-        tuples = {id(command.labels): command.labels for command in commands}
-        caps.LABELS.check(sum(map(len, tuples.values())))
-        return commands
-
-    def _transition(self, name: str, source: Token | None, node: Node) -> _Transition:
-        _, _, target, guard, sync, effects = node.children
-        process, at = self.processes[name], self.place(node)
-        if source is None:
-            raise InputError("the first transition must name its source state", at)
-        scope = ChainMap(process.names, self.globals)
-        origin, goal = (
-            self.expressions.known(state, process.states, "state") for state in (source, target)
-        )
-        passed = sync.children[-1] if sync else None
-        read = (
-            self.expressions.target if sync and sync.data == "receive" else self.expressions.value
-        )
-        pairs = [effect.children for effect in effects.children] if effects else []
-        return _Transition(
-            name,
-            f"{name}.{source}->{target}",
-            process.at[origin],
-            ex.TRUE if guard is None else ex.truth(self.expressions.value(guard, scope)),
-            None if passed is None else read(passed, scope),
-            [
-                assign(
-                    self.expressions.target(v, scope),
-                    self.expressions.value(e, scope),
-                    self.place(v),
-                )
-                for v, e in pairs
-            ],
-            [Update(self.expressions.scalar(process.location), ex.const(goal))] * (origin != goal),
-            at,
-        )
-
     def _fresh(self, name: Token, known: Mapping[str, object]) -> str:
         if name in known:
             raise InputError(f"`{name}` is declared twice", self.place(name))
         return str(name)
 
 
-@lru_cache(256)
-def _labels(channel: str, low: int, high: int) -> tuple[str, ...]:
-    return tuple(f"{channel}({value})" for value in range(low, high + 1))
-
-
-def _rendezvous(channel: str, sender: _Transition, receiver: _Transition) -> Command:
-    value, stored = sender.value, []
-    if value is None:
-        if receiver.value is not None:
-            cause = f"this expects a value on `{channel}`, but {sender.position} sends none"
-            raise InputError(cause, receiver.position)
-        return _command((channel,), ex.FALSE, [], sender, receiver)
-    if isinstance(receiver.value, Cell):
-        stored = [assign(receiver.value, value, receiver.position)]
-        value = stored[0].value
-    else:
-        cause = f"the value {{}} sent on `{channel}` is out of range for an int"
-        value = ex.within(value, _TYPES["int"], cause, sender.position)
-    # Long lists of labels are shared between commands, by covering the whole type.
-    low, high = value.low, value.high
-    if high - low > 255:
-        low, high = _TYPES["int"].low, _TYPES["int"].high
-    choice = ex.apply("-", value, ex.const(low))
-    return _command(_labels(channel, low, high), choice, stored, sender, receiver)
-
-
-def _command(
-    labels: tuple[str, ...], choice: Expr, stored: list[Update], *parts: _Transition
-) -> Command:
-    """A local step, or a sender and a receiver, whose effects run first."""
-    guard = ex.all_of([*(part.at for part in parts), *(part.guard for part in parts)])
-    updates = stored + [u for part in reversed(parts) for u in (*part.move, *part.effects)]
-    return Command(
-        labels,
-        guard,
-        tuple(updates),
-        tuple(part.position for part in parts),
-        choice,
-        sequential=True,
-        processes=tuple(part.process for part in parts),
-    )
+def _parts(process: Node) -> defaultdict[str, list[Node]]:
+    """What stands between the name of a process and its transitions, by kind."""
+    parts = defaultdict(list)
+    for part in process.children[1:-1]:
+        parts[part.data].append(part)
+    return parts
