@@ -13,6 +13,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import building
+from kripke2ffa.checking.preparing import watching
 from kripke2ffa.checking.results import Outcome, Result, common_constants
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.runs import Run
@@ -80,6 +81,7 @@ def draw(
             )
             dot, cut = pictures.flanked(ffa, states, nodes)
         else:
+            system = watching(system, around.watched if around else ())
             dot, cut = pictures.kripke(building.program_of(examined(system)), around, nodes)
         write_whole(path, [dot if kind in ("dot", "gv") else graphviz.rendered(dot, kind)])
     return cut

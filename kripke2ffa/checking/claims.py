@@ -8,7 +8,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
 from kripke2ffa.checking import states, traps
 from kripke2ffa.checking.building import trusts_flanks
-from kripke2ffa.checking.preparing import prepared, systems_of
+from kripke2ffa.checking.preparing import prepared, systems_of, watched
 from kripke2ffa.checking.refinement import traces
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
@@ -44,7 +44,10 @@ def decide(claim: Claim, strategy: Strategy) -> Result:
     def compute() -> Result:
         ready = prepared(claim)
         systems, constraints = systems_of(ready)
-        return settled(lambda: _decide(ready, strategy), *systems, constraints=constraints)
+        result = settled(lambda: _decide(ready, strategy), *systems, constraints=constraints)
+        if result.run and (names := watched(ready.system)):
+            return replace(result, run=replace(result.run, watched=names))
+        return result
 
     return settled(compute)  # preparing can reach a limit too
 

@@ -1,7 +1,9 @@
 """Which form of its systems a claim is decided on."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
+from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import (
     Claim,
     Comparison,
@@ -13,23 +15,19 @@ from kripke2ffa.model.document import (
     Size,
     Temporal,
 )
-from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Holds, Never, atoms
 from kripke2ffa.model.processes import showing
-from kripke2ffa.model.systems import System, for_states, knowing
+from kripke2ffa.model.systems import System, components, for_states, knowing
 
 
 def prepared(claim: Claim) -> Claim:
-    """The system keeps the local variables that the claim reads, and labels only if it needs them.
+    """The system has labels only if the claim needs them.
 
     A specification comes to know all that the implementation can do on its channels.
     """
     if isinstance(claim, Comparison):
         return replace(claim, other=knowing(claim.other, claim.system.alphabet))
-    system = claim.system if _names_actions(claim) else for_states(claim.system)
-    if conditions := _conditions(claim):
-        system = showing(system, conditions)
-    return replace(claim, system=system)
+    return claim if _names_actions(claim) else replace(claim, system=for_states(claim.system))
 
 
 def systems_of(claim: Claim) -> tuple[list[System], list[System]]:
@@ -49,12 +47,13 @@ def _names_actions(claim: Claim) -> bool:
     return not isinstance(claim, Size | ErrorFree | DeadlockFree | Condition | Nonblocking)
 
 
-def _conditions(claim: Claim) -> list[Expr]:
-    match claim:
-        case Condition(_, _, read) | DeadlockFree(_, read) | Nonblocking(_, Expr() as read):
-            return [read]
-        case Temporal(formula=Never(edges, accepting)):
-            return [*(edge.guard for edge in edges), *accepting]
-        case Temporal(formula=formula) if not isinstance(formula, Never):
-            return [atom.condition for atom in atoms(formula) if isinstance(atom, Holds)]
-    return []
+def watched(system: System) -> tuple[str, ...]:
+    """The locals of processes that are neither cleared nor skipped, because a claim reads them."""
+    parts = components(system)
+    return tuple(sorted(variable.name for part in parts for variable in part.watched))
+
+
+def watching(system: System, names: Collection[str]) -> System:
+    """The system on which a run took place, given what `watched` said of that system."""
+    variables = (v for part in components(system) for v in part.variables if v.name in names)
+    return showing(system, [ex.cell_at(v, ex.const(0)) for v in variables]) if names else system

@@ -130,8 +130,10 @@ class Recording(NamedTuple):
     trace: Sequence[str]
     start: Mapping[str, object] | None = None
     steps: Sequence[tuple[object, object]] = ()
+    watched: Sequence[str] = ()
 
     @classmethod
     def of(cls, run: Run) -> "Recording":
         steps = [(step.action, step.values) for step in run.steps]
-        return cls([step.action for step in run.steps if step.visible], run.initial, steps)
+        trace = [step.action for step in run.steps if step.visible]
+        return cls(trace, run.initial, steps, run.watched)

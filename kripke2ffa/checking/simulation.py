@@ -7,6 +7,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.spelling import Spellings
 from kripke2ffa.checking.building import program_of
+from kripke2ffa.checking.preparing import watching
 from kripke2ffa.checking.refinement.traces import run_showing
 from kripke2ffa.checking.results import Recording, Result
 from kripke2ffa.model import initial, interpreter
@@ -76,8 +77,9 @@ def replay_on(systems: Sequence[System], recording: Recording) -> tuple[System, 
     """The first system on which the recording replays, or else the first with its failure."""
     if recording.start:  # values may come from a question that named no action
         systems = [form for system in systems for form in (for_states(system), system)]
+    systems = [watching(system, recording.watched) for system in dict.fromkeys(systems)]
     failures = []
-    for system in dict.fromkeys(systems):
+    for system in systems:
         if result := replay(program_of(system), recording):
             return system, result
         failures.append((system, result))

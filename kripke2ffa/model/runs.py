@@ -27,12 +27,14 @@ class Step:
 class Run:
     """Steps from an initial state. In a lasso, those from `loop` on repeat forever.
 
-    A lasso that ends in a deadlock has `loop == len(steps)`.
+    A lasso that ends in a deadlock has `loop == len(steps)`. `watched` names the local variables
+    that a claim read. A replay needs them, since the others are cleared and their steps merged.
     """
 
     initial: Mapping[str, Value]
     steps: tuple[Step, ...]
     loop: int | None = None
+    watched: tuple[str, ...] = ()
 
     @classmethod
     def of_word(cls, word: Iterable[str]) -> "Run":

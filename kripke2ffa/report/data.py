@@ -31,7 +31,7 @@ def of_result(result: Result) -> Json:
 
 def of_run(run: Run | None) -> Json:
     if run is None:
-        return dict.fromkeys(("trace", "cycle", "start", "steps", "loop"))
+        return dict.fromkeys(("trace", "cycle", "start", "steps", "loop", "watched"))
     steps = [
         {
             "action": step.action,
@@ -49,6 +49,7 @@ def of_run(run: Run | None) -> Json:
         "start": run.initial,
         "steps": steps,
         "loop": run.loop,
+        "watched": run.watched,
     }
 
 
@@ -98,7 +99,8 @@ def recording(saved: Any, only: str | None) -> tuple[Recording, str | None]:
         labels = found["trace"] + (found["cycle"] if _all(found.get("cycle"), str) else [])
         if isinstance(found.get("start"), dict) and _all(found.get("steps"), dict):
             steps = [(step.get("action"), step.get("values")) for step in found["steps"]]
-            return Recording(labels, found["start"], steps), name
+            watched = found["watched"] if _all(found.get("watched"), str) else []
+            return Recording(labels, found["start"], steps, watched), name
         return Recording(labels), name
     hint = "save one with --json, or write a JSON list of labels"
     wanted = f" for `{only}`" if only else ""
