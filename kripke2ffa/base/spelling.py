@@ -1,7 +1,8 @@
 """The one rule for when two labels are the same action.
 
-Spaces beside punctuation do not count, a run of spaces is one space, and the parts of a
-multi-action such as `a|b(1)` have no order. Text in double quotes is exact.
+Spaces beside punctuation do not count. Between words, a run of them is one space, or one line break
+if it has any. The parts of a multi-action such as `a|b(1)` have no order. Text in double quotes is
+exact.
 
 A label keeps the spelling that it came with. Wherever labels from different places meet, the first
 spelling of an action is given to all the others. So one alphabet, system or claim never has two
@@ -32,7 +33,9 @@ def _canonical(label: str) -> str:
         if not found["spaces"]:
             return found[0]
         neighbours = label[found.start() - 1], label[found.end()]
-        return " " if _PUNCTUATION.isdisjoint(neighbours) else ""
+        if not _PUNCTUATION.isdisjoint(neighbours):
+            return ""
+        return "\n" if "\n" in found[0] else " "
 
     label = label.strip()
     tight = _SPACES.sub(needed, label)

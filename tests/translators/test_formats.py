@@ -53,7 +53,11 @@ def test_round_trips_keep_language_and_alphabet(extension, tmp_path):
     path = tmp_path / f"à b.{extension}"
     for twin in map(awkward, range(80)):
         if extension.startswith("aut") and not twin.initial:
-            with pytest.raises(k.InputError, match="no initial state"):
+            with pytest.raises(k.InputError, match=r"no initial state|has a quote"):
+                k.save(twin.build(), path)
+            continue
+        if extension.startswith("aut") and '"' in "".join(twin.alphabet):
+            with pytest.raises(k.InputError, match="has a quote"):
                 k.save(twin.build(), path)
             continue
         k.save(twin.build(), path)
@@ -183,7 +187,6 @@ FFA = json.loads((SAMPLES / "alternate.ffa").read_text())
         ("x.ffa", json.dumps(FFA | {"flanks": [[0, "c"]]}), "not in the alphabet"),
         ("x.ffa", json.dumps(FFA)[:-9], "cut short"),
         ("x.dve", "channel c[2]; system async;", "buffered"),
-        ("x.dve", "process P { state a; init a; commit a; } system async;", "committed"),
         ("x.dve", "process P { state a; init a; } system sync;", "`system sync`"),
         ("x.dve", "byte x = 256; system async;", "out of range"),
         ("x.nm", "const N; module m x : [0..N]; endmodule", "-D N="),

@@ -12,6 +12,7 @@ from kripke2ffa.automata.graph import TAU
 from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import InputError, Position, warn
+from kripke2ffa.base.spelling import canonical
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.aut.scanner import Scanner
 from kripke2ffa_translators.files import Input, Options, checked_text
@@ -32,7 +33,9 @@ def read(file: Input) -> Model:
     initial, transitions, states = _header(at)
     scanner, found = Scanner(states, at.line + 1), 0
     columns: list[list[Array]] = [[], [], []]
+    quoted_i = False
     for body in itertools.chain([rest], blocks):
+        quoted_i = quoted_i or b'"i"' in body
         rows, offset = scanner.scan(body)
         if offset < len(body):
             raise _bad_row(
@@ -48,7 +51,7 @@ def read(file: Input) -> Model:
     if found < transitions:
         cause = f"the header promises {transitions:,} transitions, but there are {found:,}"
         raise InputError(cause, at, "the file is probably cut short")
-    alphabet, numbers = _alphabet(file, scanner)
+    alphabet, numbers = _alphabet(file, scanner, quoted_i)
     sources, labels, targets = (np.concatenate(columns.pop(0)) for _ in range(3))
     labels = numbers[labels]
     return file.model(
@@ -98,16 +101,24 @@ def _bad_row(at: Position, states: int) -> InputError:
     return InputError("expected a transition `(source, label, target)`", at, hint)
 
 
-def _alphabet(file: Input, scanner: Scanner) -> tuple[list[str], Array]:
+def _alphabet(file: Input, scanner: Scanner, quoted_i: bool) -> tuple[list[str], Array]:
     """The visible labels, and the number that each scanned label gets."""
-    silent = _SILENT if file.options.silent is None else (file.options.silent,)
+    silent = _SILENT if file.options.silent is None else (canonical(file.options.silent),)
     alphabet: list[str] = []
-    numbers = np.full(scanner.count, TAU, np.int32)
+    numbers, taken = np.full(scanner.count, TAU, np.int32), set()
     for number in range(scanner.count):
         text, line = scanner.label(number)
-        if text not in silent:
+        if canonical(text) in silent:
+            taken.add(canonical(text))
+        else:
             numbers[number] = len(alphabet)
             alphabet.append(checked_text(text, Position(file.name, line, 1, excerpt=text[:400])))
+    # CADP writes a bare `i` and no `tau`. To mCRL2, which quotes all labels, `i` is an action.
+    if file.options.silent is None and "i" in taken and (quoted_i or "tau" in taken):
+        warn(
+            f"{file.name}: `i` is taken as a silent step, as in CADP"
+            " (say --silent tau if it is an action, as in mCRL2, or --silent i if not)"
+        )
     return alphabet, numbers
 
 
@@ -116,9 +127,12 @@ def write(automaton: Automaton, options: Options) -> Iterator[str | bytes]:
     for action in (*automaton.alphabet, silent):
         if "\n" in action or "\r" in action:
             raise InputError(f"the label `{action}` has a line break, which .aut cannot hold")
-    for action in automaton.numbers.keys() & {silent, *_SILENT}:
+        if '"' in action:  # mCRL2 ends a label at its first quote, and has no escapes
+            hint = "rename it, or write .ffa, .gcl or .dot"
+            raise InputError(f"the label `{action}` has a quote, which .aut cannot hold", hint=hint)
+    for action in set(map(canonical, automaton.alphabet)) & {canonical(silent), *_SILENT}:
         cause = f"the visible action `{action}` would be read back as silent"
-        if options.silent in (None, action):
+        if options.silent is None or action == canonical(silent):
             raise InputError(cause, hint="rename it, or name another silent label with --silent")
         warn(f"{cause}, unless the reader is told that the silent label is `{silent}`")
     if not len(automaton.initial):

@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from urllib.parse import quote, unquote
 
+import numpy as np
+
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.builder import Builder
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import InputError, Locator, suggest, warn
-from kripke2ffa.model.document import Model
+from kripke2ffa.base.errors import InputError, Locator, quoted_names, suggest, warn
+from kripke2ffa.base.spelling import Spellings
+from kripke2ffa.model.document import Check, Model, Nonblocking
 from kripke2ffa_translators.files import Input, Options, checked_text
 from kripke2ffa_translators.gen.syntax import Element, Word, parse
 from kripke2ffa_translators.rows import printed
@@ -20,17 +23,19 @@ _SYMBOL = "".join(chr(code) for code in range(33, 127) if chr(code) not in '"#')
 _ALIASES = {"A": "Alphabet", "S": "States", "StateSet": "States", "T": "TransRel"}
 _ALIASES |= {"TransitionRelation": "TransRel", "I": "InitStates", "M": "MarkedStates"}
 _SECTIONS = ("Alphabet", "States", "TransRel", "InitStates", "MarkedStates")
-_CONTROLLABLE, _OBSERVABLE = 1, 2
-_FLAG_TAGS = {"Controllable": _CONTROLLABLE, "Observable": _OBSERVABLE}
+_CONTROLLABLE, _OBSERVABLE, _FORCIBLE = 1, 2, 4
+_FLAG_TAGS = {"Controllable": _CONTROLLABLE, "Observable": _OBSERVABLE, "Forcible": _FORCIBLE}
 
 
 def read(file: Input) -> Model:
     place = Locator(file.source(caps.GRAPH_SIZE))
-    return file.model(_Reader(place).automaton(parse(place), file.name))
+    model = file.model(_Reader(place).automaton(parse(place), file.name))
+    claim = Nonblocking(model.system)
+    return replace(model, checks=(Check("nonblocking", claim, text=f"{file.stem} nonblocking"),))
 
 
 class _Reader:
-    """A state is known by its number. One that has only a name gets the next number."""
+    """A state is known by its number. One that has only a name gets its place in the list."""
 
     def __init__(self, place: Locator) -> None:
         self.place = place
@@ -40,6 +45,7 @@ class _Reader:
         self.edges: list[tuple[int, str, int]] = []
         self.marks: dict[str, set[int]] = {"Initial": set(), "Marked": set()}
         self.given: set[str] = set()
+        self.declaring = False
         self.highest, self.spare = 0, -len(place.source.text)
 
     def automaton(self, generator: Element, name: str) -> Automaton:
@@ -51,19 +57,27 @@ class _Reader:
         if self.marks["Marked"] != self.states.keys():
             warn(
                 f"{name} marks only some states: the generated language is used,"
-                " and nonblocking is not claimed"
+                " and nonblocking is not claimed unless you ask for it"
             )
+        if forcible := [event for event, flags in self.events.items() if flags & _FORCIBLE]:
+            warn(f"{name}: forcing is dropped, so no controller forces {quoted_names(forcible)}")
         decode = unquote if self.place.source.text.startswith(_ENCODED) else str
         builder = Builder()
         for event, flags in self.events.items():
             builder.action(decode(event), uncontrollable=not flags & _CONTROLLABLE)
         for state in self.states:
-            marked = ["marked"] * (state in self.marks["Marked"])
-            builder.state(state, initial=state in self.marks["Initial"], props=marked)
+            builder.state(state, initial=state in self.marks["Initial"])
         for source, event, target in self.edges:
             builder.transition(source, decode(event), target)
-        unseen = frozenset(decode(e) for e, flags in self.events.items() if not flags & _OBSERVABLE)
-        return replace(builder.build(), names=tuple(self.states.values()), unobservable=unseen)
+        automaton = builder.build()
+        spelt = Spellings(automaton.alphabet)
+        unseen = (event for event, flags in self.events.items() if not flags & _OBSERVABLE)
+        return replace(
+            automaton,
+            names=tuple(self.states.values()),
+            props={"marked": np.isin(list(self.states), list(self.marks["Marked"]))},
+            unobservable=frozenset(spelt(decode(event)) for event in unseen),
+        )
 
     def section(self, section: Element) -> None:
         tag = _ALIASES.get(section.tag, section.tag)
@@ -73,11 +87,16 @@ class _Reader:
             self.alphabet(section.children)
         elif tag == "TransRel":
             self.transitions(section.children)
+        elif tag == "States":
+            self.declaring = True
+            for item in section.children:
+                self.states_of(item)
+            self.declaring = False
         else:
             listed = [state for item in section.children for state in self.states_of(item)]
-            if tag != "States":
-                self.marks["Initial" if tag == "InitStates" else "Marked"].update(listed)
-        self.given.add(tag)
+            self.marks["Initial" if tag == "InitStates" else "Marked"].update(listed)
+        if section.children:  # as in libFAUDES, the transitions fill an empty list
+            self.given.add(tag)
 
     def alphabet(self, items: list[Element | Word]) -> None:
         event = None
@@ -92,11 +111,11 @@ class _Reader:
                 event = self.event(item)
 
     def set_flags(self, event: str, flag: Element | Word) -> None:
-        """Forcing and the other attributes do not change the language."""
+        """The other attributes, such as priorities, do not change the language."""
         if isinstance(flag, Element):
             value = flag.attributes.get("value", "true")
             letter = flag.tag[0] if flag.tag in _FLAG_TAGS else ""
-            letter = letter.lower() if value in ("false", "0") else letter
+            letter = letter.lower() if value in ("false", "False", "0") else letter
             text = value if flag.tag == "Flags" else letter
         else:
             text = flag.text
@@ -122,46 +141,53 @@ class _Reader:
         for source, event, target in zip(words[::3], words[1::3], words[2::3], strict=True):
             self.edges.append((self.state(source), self.event(event), self.state(target)))
 
-    def states_of(self, item: Element | Word) -> Iterator[int]:
+    def states_of(self, item: Element | Word) -> list[int]:
         if isinstance(item, Word):
-            yield from [] if item.is_flag else [self.state(item)]
-        elif item.tag == "Consecutive":
-            ends = [w.text for w in item.children if isinstance(w, Word)]
-            ends = ends or [item.attributes.get(key, "") for key in ("from", "to")]
-            if len(ends) != 2 or not all(re.fullmatch("[0-9]{1,10}", end) for end in ends):
-                raise self.error("<Consecutive> needs a first and a last number", item)
-            self.spare += max(0, int(ends[1]) - int(ends[0]))
-            if self.spare > caps.SHORTHAND.most:
-                caps.SHORTHAND.check(self.spare, self.place.at_offset(item.offset))
-            for number in range(int(ends[0]), int(ends[1]) + 1):
-                yield self.state(Word(str(number), False, item.offset))
-        else:
-            name = item.attributes.get("name")
-            word = self.attribute(
-                item, "State", "id" if "id" in item.attributes or not name else "name"
-            )
-            named = name and "id" in item.attributes
-            yield (
-                state := self.state(word._replace(text=f"{name}#{word.text}") if named else word)
-            )
-            for child in item.children:
-                if isinstance(child, Element) and child.tag in self.marks:
-                    self.marks[child.tag].add(state)
+            return [] if item.is_flag else [self.state(item)]
+        if item.tag == "Consecutive":
+            return [self.state(Word(str(n), False, item.offset)) for n in self.consecutive(item)]
+        name = item.attributes.get("name")
+        numbered = "id" in item.attributes
+        word = self.attribute(item, "State", "id" if numbered or not name else "name")
+        if name and numbered:
+            word = word._replace(text=f"{name}#{word.text}")
+        elif name and name not in self.numbers:  # XML has no rule of places
+            word = word._replace(text=f"{name}#{self.highest + 1}")
+        state = self.state(word)
+        for child in item.children:
+            if isinstance(child, Element) and child.tag in self.marks:
+                self.marks[child.tag].add(state)
+        return [state]
+
+    def consecutive(self, item: Element) -> range:
+        ends = [word.text for word in item.children if isinstance(word, Word)]
+        ends = ends or [item.attributes.get(key, "") for key in ("from", "to")]
+        if len(ends) != 2 or not all(re.fullmatch("[0-9]{1,10}", end) for end in ends):
+            raise self.error("<Consecutive> needs a first and a last number", item)
+        self.spare += max(0, int(ends[1]) - int(ends[0]))
+        if self.spare > caps.SHORTHAND.most:
+            caps.SHORTHAND.check(self.spare, self.place.at_offset(item.offset))
+        return range(int(ends[0]), int(ends[1]) + 1)
 
     def state(self, word: Word) -> int:
         if not word.quoted and re.fullmatch("[0-9]{1,10}", word.text):
-            name, number = word.text, int(word.text)
+            name, number, named = word.text, int(word.text), False
         elif found := re.fullmatch("(.+)#([0-9]{1,10})", word.text):
-            name, number = found[1], int(found[2])
-            self.numbers[name] = number
+            name, number, named = found[1], int(found[2]), True
         else:
-            name, number = word.text, self.numbers.setdefault(word.text, self.highest + 1)
-        if number not in self.states:
-            if "States" in self.given:
-                raise self.error(
-                    f"unknown state `{name}`", word, suggest(name, self.states.values())
-                )
-            self.states[number], self.highest = self.checked(name, word), max(self.highest, number)
+            name, named = word.text, True
+            number = self.numbers.get(name, len(self.states) + 1)
+        known = self.numbers.get(name) == number if named else number in self.states
+        if known and not self.declaring:
+            return number
+        if "States" in self.given:
+            raise self.error(f"unknown state `{name}`", word, suggest(name, self.states.values()))
+        if number in self.states or (named and name in self.numbers):
+            hint = "a name without `#number` gets its place in the list as its number"
+            raise self.error(f"the state `{name}`, number {number}, is declared twice", word, hint)
+        if named:
+            self.numbers[name] = number
+        self.states[number], self.highest = self.checked(name, word), max(self.highest, number)
         return number
 
     def event(self, word: Word) -> str:
@@ -187,7 +213,7 @@ class _Reader:
 
 
 def write(automaton: Automaton, _: Options) -> Iterator[str | bytes]:
-    """States are numbered from 1, and all are marked."""
+    """States are numbered from 1. Those in which every prop `marked` holds are marked."""
     names = list(automaton.alphabet)
     if "" in names:
         raise InputError("a .gen file cannot hold an empty label")
@@ -195,16 +221,18 @@ def write(automaton: Automaton, _: Options) -> Iterator[str | bytes]:
         names = [quote(name, safe=_SYMBOL.replace("%", "")) for name in names]
         yield _ENCODED + "\n"
     names = [f'"{html.escape(name, quote=False)}"' for name in names]
-    states = f"<Consecutive> 1 {automaton.states} </Consecutive>" * bool(automaton.states)
+    states = f"<Consecutive> 1 {automaton.states} </Consecutive>" if automaton.states else ""
+    marks = [holds for prop, holds in automaton.props.items() if prop.split(".")[-1] == "marked"]
+    marked = " ".join(map(str, np.flatnonzero(np.all(marks, axis=0)) + 1)) if marks else states
     yield '<Generator name="kripke2ffa" ftype="System">\n<Alphabet>\n'
     for action, name in zip(automaton.alphabet, names, strict=True):
-        flags = "C" * (action not in automaton.uncontrollable) + "o" * (
-            action in automaton.unobservable
-        )
+        flags = "" if action in automaton.uncontrollable else "C"
+        if action in automaton.unobservable:
+            flags += "o"
         yield f"{name} +{flags}+\n" if flags else f"{name}\n"
     yield f"</Alphabet>\n<States> {states} </States>\n<TransRel>\n"
     yield from printed(
         automaton.graph, "", [f" {name} " for name in (*names, "")], "\n", first_state=1
     )
     yield f"</TransRel>\n<InitStates> {' '.join(map(str, automaton.initial + 1))} </InitStates>\n"
-    yield f"<MarkedStates> {states} </MarkedStates>\n</Generator>\n"
+    yield f"<MarkedStates> {marked} </MarkedStates>\n</Generator>\n"

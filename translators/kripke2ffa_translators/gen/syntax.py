@@ -11,7 +11,7 @@ from kripke2ffa.base.errors import InputError, Locator
 _TOKENS = re.compile(
     r"""\s+ | %[^\n]* | <!--.*?--> | <[?!][^<>]*>
     | (?P<close></\s*\w+\s*>) | (?P<open><\w+(?:"[^"]*"|'[^']*'|[^<>"'])*+>)
-    | (?P<quoted>"[^"\n]*"|'[^'\n]*') | (?P<bare>[^\s<"%]+) | (?P<bad>.)""",
+    | (?P<quoted>"[^"\n]*"|'[^'\n]*') | (?P<bare>[^\s<"][^\s<]*) | (?P<bad>.)""",
     re.VERBOSE | re.DOTALL,
 )
 _ATTRIBUTE = re.compile(r"""(?<!\w)(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s/>]+))""")

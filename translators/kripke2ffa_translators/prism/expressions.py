@@ -1,9 +1,8 @@
 """PRISM's expressions, constants and formulas, with their types checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import NamedTuple
 
 from lark import Token
 
@@ -12,51 +11,69 @@ from kripke2ffa.base.errors import InputError, Locator, Position, suggest
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import Constant
-from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.interpreter import constant
-from kripke2ffa.model.operators import COMPARISONS, Number
-from kripke2ffa.model.variables import INT64, Domain, Variable
+from kripke2ffa.model.variables import INT64, Variable
+from kripke2ffa_translators.prism.numbers import Typed, computed, double, modulo, power
 
-_ARITIES = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": 0, "max": 0}
+_ANY = None
+_FUNCTIONS = {
+    "floor": 1,
+    "ceil": 1,
+    "round": 1,
+    "pow": 2,
+    "mod": 2,
+    "log": 2,
+    "min": _ANY,
+    "max": _ANY,
+}
 
 
-class Typed(NamedTuple):
-    value: Expr
-    boolean: bool = False
-
-    @property
-    def kind(self) -> str:
-        return "bool" if self.boolean else "double" if self.value.real else "int"
-
-
-@dataclass
+@dataclass(frozen=True)
 class Names:
-    """`renamed` applies inside formulas too, since PRISM expands them before it copies a module."""
+    """The names of a file, as one module or one condition sees them.
+
+    `renamed` applies inside formulas too, since PRISM expands them before it copies a module.
+    `values` remembers constants and formulas, and `known` stands in for some variables. A condition
+    has its own `place`, with the file's as `inside`, and may name `built_in` labels. `aliases`
+    are the labels that only repeat a name, as in `label "done" = done`.
+    """
 
     place: Locator
     overrides: Mapping[str, Constant]
     declared: dict[str, Node] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     labels: dict[str, Expr] = field(default_factory=dict)
+    aliases: set[str] = field(default_factory=set)
     renamed: Mapping[str, str] = field(default_factory=dict)
     values: dict[str, Typed | None] = field(default_factory=dict)
+    known: Mapping[Variable, int] = field(default_factory=dict)
     inside: Locator | None = None
+    built_in: Mapping[str, Callable[[], Expr]] = field(default_factory=dict)
 
     def renaming(self, renamed: Mapping[str, str]) -> "Names":
         return replace(self, renamed=renamed, values={})
 
     def of_kind(self, node: Node, kind: str) -> Expr:
+        return self._expect(self.typed(node), kind, node).value
+
+    def number(self, node: Node) -> Typed:
+        return self._expect(self.typed(node), "double", node)
+
+    def _expect(self, typed: Typed, kind: str, node: Node) -> Typed:
         """An int serves as a double."""
-        typed = self.typed(node)
         if typed.kind != kind and (typed.kind, kind) != ("int", "double"):
             raise InputError(f"expected {kind}, but this is {typed.kind}", self.place(node))
-        return typed.value
+        return typed
 
-    def fixed(self, node: Node, kind: str) -> Number:
-        value = self.of_kind(node, kind)
-        if any(isinstance(part, ex.Cell) for part in ex.walk(value)):
+    def fixed(self, node: Node, kind: str) -> Typed:
+        typed = self._expect(self.typed(node), kind, node)
+        if ex.variables([typed.value]):
             raise InputError("this must be a constant, but it reads a variable", self.place(node))
-        return constant(value)
+        return typed._replace(value=ex.const(constant(typed.value)))
+
+    def fixed_integer(self, node: Node, kind: str) -> int:
+        return self.fixed(node, kind).value.low
 
     def typed(self, node: Node) -> Typed:
         first, *rest = node.children
@@ -64,83 +81,114 @@ class Names:
             case "integer":
                 return Typed(ex.const(integer(first, self.place)))
             case "real":
-                return Typed(ex.const(float(first)))
+                return double(first)
             case "boolean":
                 return Typed(ex.const(first == "true"), True)
             case "name":
-                return self._name(first)
+                return self._name_or_label(first)
             case "labelled":
-                if first[1:-1] not in self.labels:
-                    hint = suggest(first[1:-1], self.labels)
-                    raise InputError(f"unknown label {first}", self.place(first), hint)
-                return Typed(self.labels[first[1:-1]], True)
+                return self._label(first[1:-1], self.place(first))
             case "call":
-                return Typed(self._call(first, rest))
+                return self._call(first, rest)
             case "prefix" if first == "!":
                 return Typed(ex.negation(self.of_kind(rest[0], "bool")), True)
             case "prefix":
-                operand = self.of_kind(rest[0], "double")
-                return Typed(ex.apply("-", ex.FALSE, operand, position=self.place(first)))
+                operand = self.number(rest[0])
+                return computed("-", Typed(ex.FALSE), operand, position=self.place(first))
             case "conditional":
-                then = self.typed(rest[1])
-                otherwise = self.of_kind(rest[2], "bool" if then.boolean else "double")
-                return then._replace(
-                    value=ex.choose(self.of_kind(first, "bool"), then.value, otherwise)
-                )
+                return self._conditional(first, *rest[1:])
             case "conjunction" | "disjunction":
                 junction = ex.all_of if node.data == "conjunction" else ex.any_of
                 return Typed(junction(self.of_kind(n, "bool") for n in node.children[::2]), True)
-        result = self.typed(first)
+            case "implication":
+                *premises, conclusion = (self.of_kind(n, "bool") for n in node.children[::2])
+                return Typed(ex.any_of([*map(ex.negation, premises), conclusion]), True)
+            case "power":
+                operands = [self.number(operand) for operand in reversed(node.children[::2])]
+                return reduce(lambda top, base: power(base, top, self.place(rest[0])), operands)
+        result = self._operand(first, rest[0])
         for mark, operand in zip(rest[::2], rest[1::2], strict=True):
             result = self._binary(result, mark, operand)
         return result
 
+    def _conditional(self, test: Node, then_node: Node, otherwise_node: Node) -> Typed:
+        condition, then = self.of_kind(test, "bool"), self.typed(then_node)
+        kind = "bool" if then.boolean else "double"
+        otherwise = self._expect(self.typed(otherwise_node), kind, otherwise_node)
+        if then.kind != otherwise.kind:
+            then, otherwise = then.as_double(), otherwise.as_double()
+        if isinstance(condition, Const):
+            return then if condition.value else otherwise
+        return Typed(ex.choose(condition, then.value, otherwise.value), then.boolean)
+
     def _binary(self, left: Typed, mark: Token, node: Node) -> Typed:
-        logical = mark in ("=>", "<=>") or (mark in ("=", "!=") and left.boolean)
+        logical = mark == "<=>" or (mark in ("=", "!=") and left.boolean)
         at = self.place(mark)
         if left.boolean != logical:
             raise InputError(f"`{mark}` cannot take a {left.kind} on its left", at)
-        right = self.of_kind(node, "bool" if logical else "double")
-        if mark == "=>":
-            return Typed(ex.any_of([ex.negation(left.value), right]), True)
-        if mark == "^":
-            return Typed(_power(left.value, right, at))
-        name = "==" if mark in ("=", "<=>") else str(mark)
-        return Typed(ex.apply(name, left.value, right, position=at), name in COMPARISONS)
+        right = self._expect(self._operand(node, mark), "bool" if logical else "double", node)
+        return computed("==" if mark in ("=", "<=>") else str(mark), left, right, position=at)
 
-    def _call(self, name: Token, nodes: list[Node]) -> Expr:
-        at = self.place(name)
-        if name == "func" and nodes[0].data == "name":
-            name, nodes = nodes[0].children[0], nodes[1:]
-        if name not in _ARITIES:
-            raise InputError(f"unknown function `{name}`", at, suggest(name, _ARITIES))
-        if len(nodes) != _ARITIES[name] and (_ARITIES[name] or len(nodes) < 2):
-            raise InputError(f"`{name}` takes {_ARITIES[name] or '2 or more'} arguments", at)
-        args = [self.of_kind(node, "int" if name == "mod" else "double") for node in nodes]
+    def _operand(self, node: Node, mark: Token) -> Typed:
+        """Beside `=`, a name means what it does in PRISM, even if a label has it too."""
+        if node.data == "name" and mark in ("=", "!=") and (typed := self._name(node.children[0])):
+            return typed
+        return self.typed(node)
+
+    def _call(self, token: Token, nodes: list[Node]) -> Typed:
+        at = self.place(token)
+        if token == "func" and nodes[0].data == "name" and len(nodes) > 1:
+            token, nodes = nodes[0].children[0], nodes[1:]
+        if (name := self.renamed.get(token, str(token))) not in _FUNCTIONS:
+            raise InputError(f"unknown function `{name}`", at, suggest(name, _FUNCTIONS))
+        if _FUNCTIONS[name] not in (_ANY, len(nodes)):
+            raise InputError(f"`{name}` takes {_FUNCTIONS[name]} arguments", at)
+        kind = "int" if name == "mod" else "double"
+        first, *rest = (self._expect(self.typed(node), kind, node) for node in nodes)
         match name:
             case "pow":
-                return _power(args[0], args[1], at)
+                return power(first, rest[0], at)
             case "mod":
-                return ex.apply("floormod", *args, position=at)
+                return modulo(first, rest[0], at)
             case "log":
-                return ex.apply("/", *(ex.apply("ln", arg) for arg in args))
+                return computed("/", computed("ln", first), computed("ln", rest[0]))
             case "round":
-                return ex.apply("floor", ex.apply("+", args[0], ex.const(0.5)), position=at)
+                return computed("floor", computed("+", first, double("0.5")), position=at)
             case "floor" | "ceil":
-                return ex.apply(str(name), args[0], position=at)
-        return reduce(lambda a, b: ex.apply(str(name), a, b, position=at), args)
+                return computed(name, first, position=at)
+        return reduce(lambda a, b: computed(name, a, b, position=at), rest, first)
 
-    def _name(self, token: Token) -> Typed:
+    def _name_or_label(self, token: Token) -> Typed:
+        """A condition may leave the quotes off a label, where that leaves no doubt."""
+        typed, at = self._name(token), self.place(token)
+        in_condition = self.inside not in (None, self.place)
+        if typed is None and in_condition and (token in self.labels or token in self.built_in):
+            return self._label(token, at)
+        if typed is None:
+            name = self.renamed.get(token, str(token))
+            hint = suggest(name, [*self.variables, *self.declared, *self.labels])
+            raise InputError(f"unknown name `{name}`", at, hint)
+        if in_condition and typed.boolean and token in self.labels.keys() - self.aliases:
+            kind = self.declared[token].data if token in self.declared else "variable"
+            hint = f'write "{token}" for the label, or {token}=true for the {kind}'
+            raise InputError(f"`{token}` names both a label and a {kind}", at, hint)
+        return typed
+
+    def _label(self, name: str, at: Position) -> Typed:
+        if name in self.labels:
+            return Typed(self.labels[name], True)
+        if name in self.built_in:
+            return Typed(self.built_in[name](), True)
+        hint = suggest(name, [*self.labels, *self.built_in])
+        raise InputError(f'unknown label "{name}"', at, hint)
+
+    def _name(self, token: Token) -> Typed | None:
         is_formula = token in self.declared and self.declared[token].data == "formula"
         name = str(token) if is_formula else self.renamed.get(token, str(token))
-        if name in self.variables:
-            return Typed(ex.cell(self.variables[name]), self.variables[name].domain.boolean)
-        if name not in self.declared:
-            if name in self.labels:
-                return Typed(self.labels[name], True)
-            hint = suggest(name, [*self.variables, *self.declared])
-            raise InputError(f"unknown name `{name}`", self.place(token), hint)
-        return self.value(name, self.place(token))
+        if variable := self.variables.get(name):
+            value = ex.const(self.known[variable]) if variable in self.known else ex.cell(variable)
+            return Typed(value, variable.domain.boolean)
+        return self.value(name, self.place(token)) if name in self.declared else None
 
     def value(self, name: str, at: Position) -> Typed:
         """A constant or a formula."""
@@ -166,19 +214,15 @@ class Names:
                 raise InputError(
                     f"`{name}` is {kind}, so it cannot be set to {value}", self.place(name)
                 )
+            typed = (
+                double(repr(value))
+                if given == "double"
+                else Typed(ex.const(value), given == "bool")
+            )
         elif body is None:
             raise InputError(
                 f"the constant `{name}` has no value", self.place(name), f"add -D {name}=..."
             )
         else:
-            value = self.fixed(body, kind)
-        return Typed(ex.const(float(value) if kind == "double" else value), kind == "bool")
-
-
-def _power(base: Expr, exponent: Expr, at: Position) -> Expr:
-    if base.real or exponent.real:
-        return ex.apply("pow", base, exponent, position=at)
-    exponent = ex.within(exponent, Domain(0, INT64.high), "an integer to the negative power {}", at)
-    exact = Domain(-(2**53), 2**53)
-    power = ex.apply("floor", ex.apply("pow", base, exponent), position=at)
-    return ex.within(power, exact, "the power {} is too large to be exact", at)
+            typed = self.fixed(body, kind)
+        return typed.as_double() if kind == "double" else typed

@@ -9,28 +9,22 @@ from lark import Token, Tree
 
 from kripke2ffa.base import caps
 from kripke2ffa.base.errors import InputError, Locator, suggest, warn
-from kripke2ffa.language.parsing import Grammar, Node
+from kripke2ffa.language.parsing import Node
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.commands import Command, Update, assign
+from kripke2ffa.model.commands import Command
 from kripke2ffa.model.document import Constant, Model
-from kripke2ffa.model.expressions import Cell, Const, Expr
+from kripke2ffa.model.effects import Update, assign
+from kripke2ffa.model.expressions import Cell, Const
 from kripke2ffa.model.systems import Component, Parallel
 from kripke2ffa.model.variables import BOOL, Domain, Variable
 from kripke2ffa_translators.files import Input, checked_text
+from kripke2ffa_translators.prism.conditions import Conditions
 from kripke2ffa_translators.prism.expressions import Names
+from kripke2ffa_translators.prism.syntax import parse
+from kripke2ffa_translators.prism.weights import warn_unless_distribution, weight_of
 
-_UNSUPPORTED = {"pta", "popta", "pomdp", "smg", "clock", "invariant", "system", "player"}
-_UNSUPPORTED |= {"observable", "observables"}
 _INT = Domain(-(2**31), 2**31 - 1)
-
-
-def _hint(found: str, expected: set[str], before: str) -> str:
-    if {found, *before[-20:].split()[-1:]} & _UNSUPPORTED:
-        return f"`{found if found in _UNSUPPORTED else before.split()[-1]}` is not supported"
-    return "compare with a single `=`" if found == "=" and before.endswith("=") else ""
-
-
-_GRAMMAR = Grammar(__package__, "prism.lark", ["file", "condition"], _hint)
+_WITH_RATES = ("ctmc", "stochastic")
 
 
 class _Module(NamedTuple):
@@ -41,20 +35,13 @@ class _Module(NamedTuple):
 
 def read(file: Input) -> Model:
     place = Locator(file.source())
-    nodes: list[Node] = [
-        node for node in _GRAMMAR.parse(place, "file").children if isinstance(node, Tree)
-    ]
+    children = parse(place, "file").children
     names = Names(place, file.options.constants)
-    components = _Reader(names, nodes).components()
+    nodes: list[Node] = [node for node in children if isinstance(node, Tree)]
+    rates = any(word in _WITH_RATES for word in children if isinstance(word, Token))
+    system = Parallel(_Reader(names, nodes, rates).components())
     warn(f"{file.name}: probabilities, rates and rewards are dropped; each branch is a choice")
-
-    def condition(where: Locator, _: object) -> Expr:
-        tree = _GRAMMAR.parse(where, "condition").children[0]
-        return replace(names, place=where, inside=place).of_kind(tree, "bool")
-
-    return Model(
-        file.name, Parallel(components), constants=_constants(names), parse_condition=condition
-    )
+    return Model(file.name, system, constants=_constants(names), parse_condition=Conditions(names))
 
 
 def _constants(names: Names) -> dict[str, Constant]:
@@ -62,15 +49,15 @@ def _constants(names: Names) -> dict[str, Constant]:
     found: dict[str, Constant] = {}
     for name, node in names.declared.items():
         with suppress(*([] if name in names.overrides else [InputError])):
-            value, boolean = names.renaming({}).value(name, names.place(node))
+            value, boolean, _ = names.renaming({}).value(name, names.place(node))
             if node.data == "constant" and isinstance(value, Const):
                 found[name] = bool(value.value) if boolean else value.value
     return found
 
 
 class _Reader:
-    def __init__(self, names: Names, nodes: list[Node]) -> None:
-        self.names, self.place, self.nodes = names, names.place, nodes
+    def __init__(self, names: Names, nodes: list[Node], rates: bool) -> None:
+        self.names, self.place, self.nodes, self.rates = names, names.place, nodes, rates
         self.starts = self._all("initial")
         self.owners: dict[Variable, str] = {}
         self.count = 0
@@ -91,6 +78,10 @@ class _Reader:
         commands = [list(self._commands(module)) for module in modules]
         for name, body in (node.children for node in self._all("label")):
             label = checked_text(name[1:-1], self.place(name))
+            if label in self.names.labels:
+                raise InputError(f"the label {name} is declared twice", self.place(name))
+            if body.data == "name" and body.children == [label]:
+                self.names.aliases.add(label)
             self.names.labels[label] = self.names.of_kind(body, "bool")
         used = [[e for command in own for e in command.expressions()] for own in commands]
         used[0] += [constraint]
@@ -120,7 +111,10 @@ class _Reader:
         return name
 
     def _modules(self) -> Iterator[_Module]:
-        bodies = {str(node.children[0]): node.children[1:] for node in self._all("module")}
+        modules = {
+            str(node.children[0]): _Module(str(node.children[0]), node.children[1:], self.names)
+            for node in self._all("module")
+        }
         seen = set()
         for node in (node for node in self.nodes if node.data in ("module", "copy")):
             name, *rest = node.children
@@ -128,16 +122,25 @@ class _Reader:
                 raise InputError(f"the module `{name}` is declared twice", self.place(name))
             seen.add(name)
             caps.COMPONENTS.check(len(seen), self.place(name))
-            if node.data == "module":
-                yield _Module(str(name), rest, self.names)
-            elif rest[0] in bodies:
-                renamed = {str(r.children[0]): str(r.children[1]) for r in rest[1:]}
-                yield _Module(str(name), bodies[rest[0]], self.names.renaming(renamed))
-            else:
-                hint = suggest(rest[0], bodies)
-                raise InputError(
-                    f"`{rest[0]}` is not a module with a body", self.place(rest[0]), hint
-                )
+            if node.data == "copy":
+                if rest[0] not in modules:
+                    cause = f"`{rest[0]}` is neither a module with a body nor an earlier copy"
+                    raise InputError(cause, self.place(rest[0]), suggest(rest[0], modules))
+                modules[name] = self._copy(str(name), modules[rest[0]], rest[1:])
+            yield modules[name]
+
+    def _copy(self, name: str, base: _Module, renamings: list[Node]) -> _Module:
+        """A copy of a copy renames what the first renaming has left."""
+        renamed: dict[str, str] = {}
+        for old, new in (renaming.children for renaming in renamings):
+            if old in renamed:
+                raise InputError(f"`{old}` is renamed twice", self.place(old))
+            if old in self.names.declared and self.names.declared[old].data == "formula":
+                hint = "formulas are expanded first, so rename the names inside it"
+                raise InputError(f"the formula `{old}` cannot be renamed", self.place(old), hint)
+            renamed[str(old)] = str(new)
+        earlier = {old: renamed.get(new, new) for old, new in base.names.renamed.items()}
+        return _Module(name, base.members, self.names.renaming(renamed | earlier))
 
     def _variable(self, node: Node, module: _Module) -> Variable:
         token, type_, start = node.children
@@ -145,13 +148,13 @@ class _Reader:
         name, kind = self._fresh(names.renamed.get(token, str(token)), token), type_.children[0]
         domain = BOOL if kind == "bool" else _INT
         if kind == "[":
-            low, high = (int(names.fixed(end, "int")) for end in type_.children[1:])
+            low, high = (names.fixed_integer(end, "int") for end in type_.children[1:])
             domain = Domain(low, high)
         first: int | None = 0 if kind == "int" else domain.low
         if start is not None:
             if self.starts:
                 raise InputError("an initial value cannot be combined with `init ... endinit`", at)
-            first = int(names.fixed(start, "bool" if kind == "bool" else "int"))
+            first = names.fixed_integer(start, "bool" if kind == "bool" else "int")
         if first not in domain.values:
             raise InputError(f"initial value {first} is out of the range {domain} of `{name}`", at)
         if self.starts:
@@ -167,13 +170,18 @@ class _Reader:
             _, action, guard, branches = node.children
             label = None if action is None else names.renamed.get(action, str(action))
             enabled = names.of_kind(guard, "bool")
-            for weight, body in self._branches(branches):
-                possible: Expr = ex.TRUE
-                if weight is not None:
-                    possible = ex.apply("!=", names.of_kind(weight, "double"), ex.FALSE)
+            choices = list(self._branches(branches))
+            if not self.rates:
+                warn_unless_distribution([weight for weight, _ in choices], names)
+            for weight, body in choices:
+                possible, checks = weight_of(weight, names)
                 updates = self._updates(body, module, synchronised=label is not None)
                 command = Command(
-                    (label,), ex.all_of([enabled, possible]), updates, (self.place(node),)
+                    (label,),
+                    ex.all_of([enabled, possible]),
+                    updates,
+                    (self.place(node),),
+                    checks=checks,
                 )
                 self.count += command.size
                 caps.UNROLLING.check(self.count, self.place(node))
@@ -220,7 +228,7 @@ def _pinned(name: str, starts: list[Node], names: Names, domain: Domain) -> int 
             match part.data, part.children:
                 case "equality", [Tree(data="name", children=[left]), "=", right] if left == name:
                     with suppress(InputError):
-                        value = int(names.fixed(right, "bool" if domain.boolean else "int"))
+                        value = names.fixed_integer(right, "bool" if domain.boolean else "int")
                         return value if value in domain.values else None
                 case "name", [left] if left == name and domain.boolean:
                     return 1
