@@ -170,7 +170,12 @@ def _expand(rules: Array, a: Side, b: Side, labels: int, out: _Output) -> bool:
         right, j_end, j_gap = _status(b, q, label, j, j_gap)
         rule = STEP if label == TAU else rules[left, right]
         here, there = (i_end - i, j_end - j) if rule == STEP else (0, 0)
-        moves = here + there if label == TAU else max(here, 1) * max(there, 1) * (rule <= SINK)
+        if label == TAU:
+            moves = here + there
+        elif rule in (STEP, SINK):  # a side without edges has one move, to `out`
+            moves = max(here, 1) * max(there, 1)
+        else:
+            moves = 0
         if not _afford(out, moves + 1):
             return False
         if label == TAU:

@@ -51,8 +51,9 @@ def uncertified(automaton: Automaton, pairs: Product, unflanked: Graph, effort: 
         arguments = (automaton.graph, companions, good, every, some, effort)
         if (effort := budget.current().run(_shrink, *arguments)) < 0:
             break
-        word, bits = np.bitwise_or.reduce(good[automaton.initial]), certified[first : first + 64]
-        bits[:] = word >> np.arange(len(bits)) & 1
+        good_at_start = np.bitwise_or.reduce(good[automaton.initial])
+        count = min(64, len(doubtful) - first)
+        certified[first : first + count] = good_at_start >> np.arange(count) & 1
     return np.asarray(doubtful[~certified])
 
 
@@ -100,9 +101,8 @@ def first_gap(found: Classes, unflanked: Graph) -> tuple[int, int] | None:
 def _first_gap(stop: Array, members: Graph, unflanked: Graph) -> tuple[int, int]:
     for number in range(len(members.offsets) - 1):
         states = members.targets[members.offsets[number] : members.offsets[number + 1]]
-        for label in unflanked.labels[
-            unflanked.offsets[states[0]] : unflanked.offsets[states[0] + 1]
-        ]:
+        leader = states[0]  # a gap is unflanked in all the states, so in this one too
+        for label in unflanked.labels[unflanked.offsets[leader] : unflanked.offsets[leader + 1]]:
             for state in states:
                 first, last = edges_labelled(unflanked, wide(state), wide(label))
                 if first == last:

@@ -64,11 +64,13 @@ def _reach(
             count += 1
     while done < count and not stopped(stop):
         state = order[done]
-        for edge in range(offsets[state], offsets[state + within[state]]):
+        done += 1
+        if not within[state]:
+            continue
+        for edge in range(offsets[state], offsets[state + 1]):
             if via[targets[edge]] == UNREACHED:
                 order[count], via[targets[edge]] = targets[edge], edge
                 count += 1
-        done += 1
     return count
 
 
@@ -118,6 +120,12 @@ def strong_components(graph: Graph, within: Array | None = None) -> Array:
     low[outside] = ~np.arange(len(outside), dtype=np.uint32)
     active.run(_tarjan, graph.offsets, graph.targets, len(outside), low, stack, calls, cursors)
     return np.asarray(~low).view(np.int32)
+
+
+def on_cycles(graph: Graph) -> Array:
+    """Whether each edge lies on a cycle."""
+    components = strong_components(graph)
+    return np.asarray(components[graph.sources()] == components[graph.targets])
 
 
 @kernel

@@ -29,9 +29,9 @@ def watched(automaton: Automaton, unflanked: Graph, actions: Array, effort: int)
         enabling = mask_of(automaton.states, sources[automaton.graph.labels == action])
         matters = reach(backward, np.flatnonzero(enabling)).mask
         cut = classes(automaton, effort, roles=np.where(matters, KEEP, DROP))
-        pairs = cut.complete and product(
-            FOLLOWING, (automaton, None), (cut.automaton, None), effort=effort
-        )
+        if not cut.complete:
+            return None
+        pairs = product(FOLLOWING, (automaton, None), (cut.automaton, None), effort=effort)
         if not pairs:
             return None
         holders = cut.members.sources()[enabling[cut.members.targets]]
