@@ -180,6 +180,57 @@ def shortest_violation(impl, spec, project=False):
     return None
 
 
+def fewest_steps(automaton, word):
+    """The length of a shortest path that spells the word, silent steps counted."""
+    level, depth = {(q, 0) for q in automaton.initial}, 0
+    while all(read < len(word) for _, read in level):
+        assert level and depth <= automaton.states * len(word)
+        level = {
+            (t, read + (a is not None))
+            for q, read in level
+            for s, a, t in automaton.edges
+            if s == q and a in (None, word[read])
+        }
+        depth += 1
+    return depth
+
+
+def late_choice(distance):
+    """`c` can come `distance` letters after an `a`. It has 2^distance classes, and no flanks."""
+    steps = [f"{n} {a} {n + 1}" for n in range(1, distance) for a in "ab"]
+    return nfa(", ".join(["0 a 0, 0 b 0, 0 a 1", *steps, f"{distance} c 0"]))
+
+
+def offers(automaton, state):
+    """The actions of a state, with None if it is not stable."""
+    return {a for s, a, _ in automaton.edges if s == state}
+
+
+def on_silent_cycle(automaton, state):
+    return state in automaton.close(t for s, a, t in automaton.edges if s == state and a is None)
+
+
+def failure_faults(impl, spec, divergences):
+    """For each kind of fault in refining failures, the fewest steps of a run that shows one."""
+    level = {(q, spec.start()) for q in impl.initial}
+    seen, depth, faults = set(level), 0, {}
+    while level:
+        following = set()
+        for q, c in level:
+            if not c:
+                faults.setdefault("trace", depth)
+            elif not (divergences and any(on_silent_cycle(spec, r) for r in c)):
+                own = offers(impl, q)
+                if None not in own and not any(offers(spec, r) <= own for r in c):
+                    faults.setdefault("refusal", depth)
+                if divergences and on_silent_cycle(impl, q):
+                    faults.setdefault("divergence", depth)
+                following |= {(t, spec.step(c, a) if a else c) for s, a, t in impl.edges if s == q}
+        level, depth = following - seen, depth + 1
+        seen |= level
+    return faults
+
+
 def parallel(first, second, synchronised=True):
     number = {
         p: n for n, p in enumerate(itertools.product(range(first.states), range(second.states)))

@@ -1,28 +1,30 @@
 """Turns any automaton into an FFA, by whichever method finishes first under a growing effort."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from kripke2ffa.automata import bisimulation
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.ffa import FFA, deterministic
-from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.minimise import minimised
-from kripke2ffa.automata.product import INTERSECTION, VIOLATIONS, product
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import trimmed
-from kripke2ffa.automata.subsets import classes, without_silence
+from kripke2ffa.automata.reduction import Reduction
+from kripke2ffa.automata.silence import without_silence
+from kripke2ffa.automata.subsets import Classes, classes
 from kripke2ffa.automata.watchers import watched
 from kripke2ffa.base import budget
 
-ON_DEMAND = "classes on demand"
 LEAST_EFFORT = 1 << 20
 _GROWTH = 4
 
-Demand = Callable[[int], Automaton | None]
-"""Gives, if that effort allows, an automaton with all the words that will be asked about."""
+
+class Unfinished(NamedTuple):
+    """A round that found no flanks, and how far it came."""
+
+    effort: int
+    reduction: Reduction
+    subsets: Classes
 
 
 def efforts(automaton: Automaton) -> Iterator[int]:
@@ -33,45 +35,52 @@ def efforts(automaton: Automaton) -> Iterator[int]:
         effort *= _GROWTH
 
 
-def flanked(automaton: Automaton, demand: Demand | None = None) -> FFA:
-    """An FFA with the automaton's language, unless its method is `ON_DEMAND`.
+def flanked(automaton: Automaton) -> FFA:
+    """An FFA with the automaton's language."""
+    return next(outcome for outcome in rounds(automaton) if isinstance(outcome, FFA))
 
-    Such a one only has the same verdict on the demanded words, and equally short counterexamples.
-    """
+
+def rounds(automaton: Automaton) -> Iterator[FFA | Unfinished]:
+    """The outcome of each round, so that others can join the race. The first FFA is the answer."""
     active = budget.current()
     active.activity = "flanking"
     automaton = trimmed(automaton)
     if automaton.deterministic:
-        return deterministic(replace(automaton, claim=None), "deterministic")
-    reduced, note, rounds = None, "", efforts(automaton)
-    while True:
-        effort = next(rounds)
-        partial, _, expanded = classes(automaton, effort)
-        dfa = minimised(partial) if expanded == partial.states else None
-        if dfa and dfa.states <= automaton.states:
-            return deterministic(dfa, "minimal DFA")
-        if not reduced:
-            reduced = bisimulation.reduced(automaton, effort)
-            if reduced and reduced.states < automaton.states:
-                automaton, note = reduced, " after bisimulation"
-        ffa = _nondeterministic(automaton, effort)
-        if ffa and ffa.states > automaton.states and not dfa:  # a repair must earn its place
-            dfa = minimal_dfa(automaton, _GROWTH**2 * effort)
-        if dfa and (not ffa or dfa.states <= ffa.states):
-            return deterministic(dfa, "minimal DFA")
-        if ffa:
-            return replace(ffa, method=ffa.method + note)
-        if words := demand and demand(effort):
-            dfa = _enough(partial, expanded, words, effort) or _guided(automaton, words, effort)
-            if dfa:
-                return deterministic(dfa, ON_DEMAND)
-        active.counts = {"classes": partial.states}.copy
-        active.check_states(partial.states)
+        yield deterministic(replace(automaton, claim=None), "deterministic")
+        return
+    reduction = Reduction(automaton)
+    for effort in efforts(automaton):
+        subsets = classes(reduction.automaton, effort)
+        dfa = minimised(subsets.automaton) if subsets.complete else None
+        if dfa and dfa.states <= reduction.automaton.states:
+            yield deterministic(dfa, "minimal DFA")
+            return
+        reduction.bisimulate(effort)
+        for form, note in reduction.forms():
+            if form is reduction.simulated:
+                dfa = minimal_dfa(form, effort)
+            if ffa := _smallest(form, note, dfa, effort):
+                yield ffa
+                return
+        yield Unfinished(effort, reduction, subsets)
+        active.counts = {"classes": subsets.automaton.states}.copy
+        active.check_states(subsets.automaton.states)
+        reduction.simulate(effort)
 
 
 def minimal_dfa(automaton: Automaton, effort: int) -> Automaton | None:
     subsets = classes(automaton, effort)
     return minimised(subsets.automaton) if subsets.complete else None
+
+
+def _smallest(automaton: Automaton, note: str, dfa: Automaton | None, effort: int) -> FFA | None:
+    """The automaton with nondeterministic flanks or its minimal DFA, if either is to be had."""
+    ffa = _nondeterministic(automaton, effort)
+    if ffa and ffa.states > automaton.states and not dfa:  # a repair must earn its place
+        dfa = minimal_dfa(automaton, _GROWTH**2 * effort)
+    if dfa and (not ffa or dfa.states <= ffa.states):
+        return deterministic(dfa, "minimal DFA")
+    return ffa and replace(ffa, method=ffa.method + note)
 
 
 def _nondeterministic(automaton: Automaton, effort: int) -> FFA | None:
@@ -87,27 +96,3 @@ def _nondeterministic(automaton: Automaton, effort: int) -> FFA | None:
     if minimal.complete and not first_gap(minimal, sound.unflanked):
         return FFA(plain, sound.unflanked, "antichain")
     return watched(plain, sound.unflanked, doubtful, effort)
-
-
-def _enough(partial: Automaton, expanded: int, words: Automaton, effort: int) -> Automaton | None:
-    """The classes so far, if the words leave the language before they leave those classes.
-
-    Beyond them it allows everything, so each word that it refuses is truly refused.
-    """
-    pairs = product(VIOLATIONS, (partial, None), (words, None), effort=effort)
-    if not pairs or (pairs.left[pairs.left >= expanded][:1] != partial.states).any():
-        return None
-    graph, labels = partial.graph, np.arange(len(partial.alphabet))
-    beyond = np.full_like(labels, expanded)
-    sources, targets = np.append(graph.sources(), beyond), np.minimum(graph.targets, expanded)
-    graph = Graph.of(
-        expanded + 1, sources, np.append(graph.labels, labels), np.append(targets, beyond)
-    )
-    return trimmed(replace(partial, graph=graph))
-
-
-def _guided(automaton: Automaton, words: Automaton, effort: int) -> Automaton | None:
-    """The minimal DFA of those of the words that the automaton accepts."""
-    guide = minimal_dfa(words, effort)
-    pairs = guide and product(INTERSECTION, (automaton, None), (guide, None), effort=effort)
-    return pairs and minimal_dfa(pairs.automaton, effort)

@@ -1,11 +1,11 @@
-"""What the kernels on automata share: sorted rows and hashing."""
+"""What the kernels on automata share: sorted rows, hashing and sets of bits."""
 
 import numpy as np
 
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.jit import helper, inline, kernel, mix, stopped
+from kripke2ffa.jit import helper, inline, kernel, mix, stopped, unsigned, wide
 
 
 @inline
@@ -73,3 +73,13 @@ def slot_of(slots: Array, keys: Array, key: int, at: int) -> int:
     while slots[at] >= 0 and keys[slots[at]] != key:
         at = at + 1 & len(slots) - 1
     return at
+
+
+@inline
+def has_bit(words: Array, bit: int) -> bool:
+    return bool(words[unsigned(bit >> 6)] >> (bit & 63) & 1)
+
+
+@inline
+def set_bit(words: Array, bit: int) -> None:
+    words[unsigned(bit >> 6)] |= wide(1) << (bit & 63)

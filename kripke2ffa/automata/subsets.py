@@ -21,13 +21,16 @@ REFUSED = -1
 
 
 COUNT, DONE, EDGES, STAMP, EFFORT = range(5)
+"""Entries of `Sets.tally`: classes, rows (-1 before the start), edges, stamp and effort left."""
+
 _NO_ROOM, _EMPTY = -2, -3
 
 
-class _Sets(NamedTuple):
-    """The classes so far: c is `members[starts[c]:starts[c + 1]]`, and has edges from `offsets[c]`.
+class Sets(NamedTuple):
+    """The classes so far: c is `members[starts[c]:starts[c + 1]]`.
 
-    For `minimal_only`, classes are chained by their first member, from `led_by` through `next_led`.
+    Row r of `edges` starts at `offsets[r]`, and has the labels and targets of one class. For
+    `minimal_only`, classes are chained by their first member, from `led_by` through `next_led`.
     """
 
     members: Array
@@ -41,7 +44,7 @@ class _Sets(NamedTuple):
     tally: Array
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     """The set being built is in `fresh`, and its states have the current stamp in `marks`.
 
     The edges out of the current class are chained by label, from `heads` through `links`.
@@ -80,14 +83,13 @@ def classes(
 ) -> Classes:
     """With `minimal_only`, an earlier class stands in for any that contains it."""
     active, states, labels = budget.current(), automaton.states, len(automaton.alphabet)
-    roles = np.zeros(states, np.int8) if roles is None else roles.astype(np.int8)
     most = min(active.max_states if effort == UNLIMITED else effort, STORED_STATES.most)
-    work = _work(automaton, roles)
-    tally, one = np.array([0, -1, 0, 0, effort]), np.zeros(1, np.int64)
-    led_by, edges = np.full(states * minimal_only, -1), np.empty((0, 2), np.int32)
-    sets = _Sets(edges[:0, 0], one, one[:0], edges[:0, 0], led_by, one, one, edges, tally)
+    work, sets = new_work(automaton, roles), new_sets(effort)
+    if minimal_only:
+        sets = sets._replace(led_by=np.full(states, -1))
+    tally = sets.tally
     while tally[DONE] < tally[COUNT] <= most and tally[EFFORT] >= 0:
-        sets = _with_room(sets, states, labels)
+        sets = with_room(sets, states, labels)
         active.run(_explore, automaton.graph, automaton.initial, work, sets)
     count, done = int(tally[COUNT]), int(tally[DONE])
     if effort == UNLIMITED:
@@ -100,16 +102,35 @@ def classes(
     return Classes(dfa, Graph(sets.starts[: count + 1], members, members), done)
 
 
-def _work(automaton: Automaton, roles: Array) -> _Work:
+def new_work(automaton: Automaton, roles: Array | None = None) -> Work:
     states, edges, labels = automaton.states, automaton.transitions, len(automaton.alphabet)
-    marks, fresh = np.zeros(states, np.int64), np.empty(states, np.int32)
-    links, targets = np.empty(edges, np.int64), np.empty(edges, np.int32)
-    return _Work(
-        roles, marks, fresh, np.empty(labels, np.int64), np.full(labels, -1), links, targets
+    return Work(
+        roles=np.full(states, KEEP, np.int8) if roles is None else roles.astype(np.int8),
+        marks=np.zeros(states, np.int64),
+        fresh=np.empty(states, np.int32),
+        labels=np.empty(labels, np.int64),
+        heads=np.full(labels, -1),
+        links=np.empty(edges, np.int64),
+        targets=np.empty(edges, np.int32),
     )
 
 
-def _with_room(sets: _Sets, states: int, labels: int) -> _Sets:
+def new_sets(effort: int) -> Sets:
+    """No classes, and no room for any: call `with_room` before each use."""
+    return Sets(
+        members=np.empty(0, np.int32),
+        starts=np.zeros(1, np.int64),
+        hashes=np.empty(0, np.int64),
+        slots=np.empty(0, np.int32),
+        led_by=np.empty(0, np.int64),
+        next_led=np.empty(0, np.int64),
+        offsets=np.zeros(1, np.int64),
+        edges=np.empty((0, 2), np.int32),
+        tally=np.array([0, -1, 0, 0, effort]),
+    )
+
+
+def with_room(sets: Sets, states: int, labels: int) -> Sets:
     count = int(sets.tally[COUNT])
     hashes = grown(sets.hashes, count + 256)
     return sets._replace(
@@ -124,41 +145,53 @@ def _with_room(sets: _Sets, states: int, labels: int) -> _Sets:
 
 
 @kernel
-def _explore(stop: Array, graph: Graph, initial: Array, work: _Work, sets: _Sets) -> None:
+def _explore(stop: Array, graph: Graph, initial: Array, work: Work, sets: Sets) -> None:
     """Gives classes their edges, in order, until there is no class, room or effort left."""
     tally = sets.tally
     if tally[DONE] < 0:
-        tally[STAMP] += 1
-        tally[DONE] = size = wide(0)
-        for state in initial:
-            size = _include(work, tally[STAMP], size, state)
-        _number(graph, work, sets, size)
+        add_first_class(graph, initial, work, sets)
     while tally[DONE] < tally[COUNT] and tally[EFFORT] >= 0 and not stopped(stop):
-        kinds, used = _gather(graph, work, sets), tally[EDGES]
-        fits = used + kinds <= len(sets.edges)
-        for label in work.labels[:kinds]:
-            tally[STAMP] += 1
-            size, link, work.heads[label] = wide(0), work.heads[label], -1
-            while link >= 0:
-                size, link = (
-                    _include(work, tally[STAMP], size, work.targets[link]),
-                    work.links[link],
-                )
-            target = _number(graph, work, sets, size) if fits else _NO_ROOM
-            fits = target != _NO_ROOM
-            if fits and target != _EMPTY:
-                sets.edges[used, 0], sets.edges[used, 1] = label, target
-                used += 1
-        if not fits:
+        if not add_row(graph, work, sets, tally[DONE]):
             return
-        tally[DONE] += 1
-        sets.offsets[tally[DONE]] = tally[EDGES] = used
 
 
 @inline
-def _gather(graph: Graph, work: _Work, sets: _Sets) -> int:
-    """Chains the visible edges out of the next class. Gives the number of their labels."""
-    source, kinds, link = sets.tally[DONE], wide(0), 0
+def add_first_class(graph: Graph, initial: Array, work: Work, sets: Sets) -> None:
+    sets.tally[STAMP] += 1
+    sets.tally[DONE] = size = wide(0)
+    for state in initial:
+        size = include(work, sets.tally[STAMP], size, state)
+    _number(graph, work, sets, size)
+
+
+@inline
+def add_row(graph: Graph, work: Work, sets: Sets, source: int) -> bool:
+    """Makes the edges of a class the next row, sorted by label. False if there is no room."""
+    tally = sets.tally
+    kinds, used = _gather(graph, work, sets, source), tally[EDGES]
+    fits = used + kinds <= len(sets.edges)
+    for label in work.labels[:kinds]:  # all of them even without room, to empty the chains
+        tally[STAMP] += 1
+        size, link = wide(0), work.heads[label]
+        work.heads[label] = -1
+        while link >= 0:
+            size = include(work, tally[STAMP], size, work.targets[link])
+            link = work.links[link]
+        target = _number(graph, work, sets, size) if fits else _NO_ROOM
+        fits = target != _NO_ROOM
+        if fits and target != _EMPTY:
+            sets.edges[used, 0], sets.edges[used, 1] = label, target
+            used += 1
+    if fits:
+        tally[DONE] += 1
+        sets.offsets[tally[DONE]] = tally[EDGES] = used
+    return bool(fits)
+
+
+@inline
+def _gather(graph: Graph, work: Work, sets: Sets, source: int) -> int:
+    """Chains the visible edges out of a class. Gives the number of their labels."""
+    kinds, link = wide(0), 0
     for state in sets.members[sets.starts[source] : sets.starts[source + 1]]:
         for edge in range(graph.offsets[state], graph.offsets[state + 1]):
             label = graph.labels[edge]
@@ -175,7 +208,7 @@ def _gather(graph: Graph, work: _Work, sets: _Sets) -> int:
 
 
 @inline
-def _include(work: _Work, stamp: int, size: int, state: int) -> int:
+def include(work: Work, stamp: int, size: int, state: int) -> int:
     if work.marks[state] == stamp or work.roles[state] == DROP:
         return size
     work.marks[state], work.fresh[size] = stamp, state
@@ -183,7 +216,7 @@ def _include(work: _Work, stamp: int, size: int, state: int) -> int:
 
 
 @helper
-def _close(graph: Graph, work: _Work, stamp: int, size: int) -> int:
+def close(graph: Graph, work: Work, stamp: int, size: int) -> int:
     """Closes the set being built under silent steps. Gives its size, or `REFUSED`."""
     done = 0
     while done < size:
@@ -192,16 +225,16 @@ def _close(graph: Graph, work: _Work, stamp: int, size: int) -> int:
             return REFUSED
         edge, end = graph.offsets[state], graph.offsets[state + 1]
         while edge < end and graph.labels[edge] == TAU:
-            size = _include(work, stamp, size, graph.targets[edge])
+            size = include(work, stamp, size, graph.targets[edge])
             edge += 1
         done += 1
     return size
 
 
 @helper
-def _number(graph: Graph, work: _Work, sets: _Sets, size: int) -> int:
+def _number(graph: Graph, work: Work, sets: Sets, size: int) -> int:
     """Closes the set being built, and finds or adds its class."""
-    tally, size = sets.tally, _close(graph, work, sets.tally[STAMP], size)
+    tally, size = sets.tally, close(graph, work, sets.tally[STAMP], size)
     if size <= 0:
         return REFUSED if size else _EMPTY
     tally[EFFORT] -= size
@@ -214,62 +247,40 @@ def _number(graph: Graph, work: _Work, sets: _Sets, size: int) -> int:
         if sets.starts[known + 1] - sets.starts[known] == size and _inside(work, sets, known):
             return known
         at = slot_of(sets.slots, sets.hashes, key, at + 1)
-    for state in work.fresh[: size if len(sets.led_by) else 0]:
-        known = wide(sets.led_by[state])
-        while known >= 0:
-            if _inside(work, sets, known):
-                return known
-            known = sets.next_led[known]
-            tally[EFFORT] -= 1
+    minimal_only = len(sets.led_by) > 0
+    if minimal_only:
+        known = _contained_class(work, sets, size)
+        if known >= 0:
+            return known
     new, start = wide(tally[COUNT]), sets.starts[tally[COUNT]]
     if new == len(sets.hashes) or start + size > len(sets.members):
         return _NO_ROOM
     for k in range(size):
         sets.members[start + k] = work.fresh[k]
     sets.slots[at], sets.hashes[new], sets.starts[new + 1] = new, key, start + size
-    if len(sets.led_by):
+    if minimal_only:
         sets.next_led[new], sets.led_by[work.fresh[0]] = sets.led_by[work.fresh[0]], new
     tally[COUNT] += 1
     return new
 
 
 @inline
-def _inside(work: _Work, sets: _Sets, known: int) -> bool:
+def _contained_class(work: Work, sets: Sets, size: int) -> int:
+    """A class that is contained in the set being built, or -1."""
+    for state in work.fresh[:size]:
+        known = wide(sets.led_by[state])
+        while known >= 0:
+            if _inside(work, sets, known):
+                return known
+            known = sets.next_led[known]
+            sets.tally[EFFORT] -= 1
+    return -1
+
+
+@inline
+def _inside(work: Work, sets: Sets, known: int) -> bool:
     """Whether a class is contained in the set being built."""
     at, end = sets.starts[known], sets.starts[known + 1]
     while at < end and work.marks[sets.members[at]] == sets.tally[STAMP]:
         at += 1
     return bool(at == end)
-
-
-def without_silence(automaton: Automaton, effort: int) -> Automaton | None:
-    """The automaton with the same states and classes, and no silent steps."""
-    if not automaton.silent:
-        return automaton
-    visible, states = automaton.graph.select(automaton.graph.labels != TAU), automaton.states
-    members, offsets = (
-        np.empty(min(effort, states**2) + states, np.int32),
-        np.zeros(states + 1, np.int64),
-    )
-    work = _work(automaton, np.zeros(states, np.int8))
-    if not budget.current().run(_closures, automaton.graph, work, offsets, members):
-        return None
-    if np.diff(offsets)[visible.targets].sum() > effort:
-        return None
-    closures = Graph(offsets, members, members)
-    edges, reached = closures.edges_of(visible.targets)
-    graph = Graph.of(states, visible.sources()[edges], visible.labels[edges], members[reached])
-    initial = np.unique(members[closures.edges_of(automaton.initial)[1]])
-    return Automaton(automaton.alphabet, graph, initial)
-
-
-@kernel
-def _closures(stop: Array, graph: Graph, work: _Work, offsets: Array, members: Array) -> bool:
-    for state in range(len(work.roles)):
-        size = _close(graph, work, state + 1, _include(work, state + 1, wide(0), state))
-        offsets[state + 1] = offsets[state] + size
-        if offsets[state + 1] > len(members) or stopped(stop):
-            return False
-        for k in range(size):
-            members[offsets[state] + k] = work.fresh[k]
-    return True

@@ -13,7 +13,8 @@ from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.product import Product
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import reach, trimmed, word_to
-from kripke2ffa.automata.subsets import Classes, classes, without_silence
+from kripke2ffa.automata.silence import without_silence
+from kripke2ffa.automata.subsets import Classes, classes
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 
@@ -59,7 +60,8 @@ def invalid(automaton: Automaton, claim: FlankClaim) -> Witness | None:
     reached = reach(automaton.graph, automaton.initial).mask
     if not claim.inverted:
         wrong = reached[claim.states] & automaton.graph.has(claim.states, claim.labels)
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = np.argmax(wrong)
             word = word_to(automaton, claim.states[row])
             return Witness(word, automaton.alphabet[claim.labels[row]], unsound=True)
     ffa = as_claimed(automaton, claim)
@@ -93,15 +95,12 @@ def _decide(automaton: Automaton, claimed: Graph | None) -> Witness | None:
         unflanked = claimed or _disabled(automaton, conflicts.states, conflicts.labels)
         if claimed:
             asked = (conflicts.states, conflicts.labels)
-            for row in np.flatnonzero(~automaton.graph.has(*asked) & ~claimed.has(*asked))[:1]:
+            flanked = ~automaton.graph.has(*asked) & ~claimed.has(*asked)
+            if flanked.any():
+                row = np.argmax(flanked)
                 word = word_to(conflicts.paths, conflicts.nodes[row])
                 return Witness(word, automaton.alphabet[conflicts.labels[row]], unsound=True)
-        plain = conflicts.pairs and without_silence(automaton, effort)
-        if (
-            conflicts.pairs
-            and plain
-            and not len(uncertified(plain, conflicts.pairs, unflanked, effort))
-        ):
+        if conflicts.pairs and _certified(automaton, conflicts.pairs, unflanked, effort):
             return None
         found = conflicts.subsets or classes(automaton, effort, minimal_only=True)
         if gap := first_gap(found, unflanked):
@@ -110,6 +109,11 @@ def _decide(automaton: Automaton, claimed: Graph | None) -> Witness | None:
             return None
         budget.current().check_states(found.automaton.states)
     raise AssertionError("the attempts never end")
+
+
+def _certified(automaton: Automaton, pairs: Product, unflanked: Graph, effort: int) -> bool:
+    plain = without_silence(automaton, effort)
+    return plain is not None and not len(uncertified(plain, pairs, unflanked, effort))
 
 
 def _attempts(automaton: Automaton) -> Iterator[tuple[int, _Conflicts]]:

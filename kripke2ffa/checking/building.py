@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
+from kripke2ffa.automata import demand as on_demand
 from kripke2ffa.automata import flanking, witnesses
 from kripke2ffa.automata.automaton import Automaton, merged
+from kripke2ffa.automata.demand import Demand, StandIn
 from kripke2ffa.automata.ffa import FFA, parallel
 from kripke2ffa.automata.graph import TAU
 from kripke2ffa.automata.product import UNLIMITED
@@ -32,21 +35,29 @@ PART_STATES = 1 << 20
 _SMALL_PRODUCT = 1 << 16
 
 
+class Factor(NamedTuple):
+    """The flanks of an operand of `||`, and whether it was `deterministic` before it had them."""
+
+    ffa: FFA
+    deterministic: bool
+
+
 def program_of(system: System) -> Program:
     """A union or quotient runs as its minimal DFA, so its states do not depend on any method."""
-    return flatten(_runnable(system, minimal=True))
+    return flatten(runnable(system, minimal=True))
 
 
 def trace_program_of(system: System) -> Program:
     """A program for questions about traces alone."""
-    return flatten(_runnable(system, minimal=False))
+    return flatten(runnable(system, minimal=False))
 
 
-def _runnable(system: System, *, minimal: bool) -> System:
+def runnable(system: System, *, minimal: bool) -> System:
+    """The system with a stored automaton in place of each union and quotient."""
     if isinstance(system, Relabel):
-        return replace(system, inner=_runnable(system.inner, minimal=minimal))
+        return replace(system, inner=runnable(system.inner, minimal=minimal))
     if isinstance(system, Parallel):
-        return replace(system, parts=tuple(_runnable(p, minimal=minimal) for p in system.parts))
+        return replace(system, parts=tuple(runnable(p, minimal=minimal) for p in system.parts))
     if isinstance(system, Component):
         return system
     automaton = ffa_of(system).automaton
@@ -80,22 +91,36 @@ def _relabelled(automaton: Automaton, system: Relabel) -> Automaton:
     return automaton.relabelled(system.alphabet, images)
 
 
-def ffa_of(system: System, demand: flanking.Demand | None = None) -> FFA:
-    if isinstance(system, Derived):
-        left, right = map(ffa_of, system.parts)
-        ffa = left | right if system.operator == "+" else left / right
-    elif (parts := _factors(system)) and any(part.method != "deterministic" for part in parts):
-        ffa = reduce(parallel, _connected_order(parts)).over(system.alphabet)
-    else:  # a composition of deterministic parts is deterministic, and best explored whole
-        ffa = flanked(automaton_of(system), demand)
+def ffa_of(system: System) -> FFA:
+    ffa = _combined(system) or flanked(automaton_of(system))
     budget.current().check_states(ffa.states)
     return replace(ffa, trusted=ffa.trusted or trusts_flanks(system))
 
 
-def flanked(automaton: Automaton, demand: flanking.Demand | None = None) -> FFA:
+def ffa_for(system: System, demand: Demand) -> FFA | StandIn:
+    """As `ffa_of`, where only the demanded words matter."""
+    return _combined(system) or flanked_for(automaton_of(system), demand)
+
+
+def _combined(system: System) -> FFA | None:
+    """The FFA of a system from those of its parts, where that is the better way."""
+    if isinstance(system, Derived):
+        left, right = map(ffa_of, system.parts)
+        return left | right if system.operator == "+" else left / right
+    parts = factors(system)
+    if all(part.deterministic for part in parts):  # then so is the whole, which is explored fast
+        return None
+    return reduce(parallel, _connected_order([part.ffa for part in parts])).over(system.alphabet)
+
+
+def flanked_for(automaton: Automaton, demand: Demand) -> FFA | StandIn:
+    return flanked(automaton) if automaton.claim else on_demand.flanked_for(automaton, demand)
+
+
+def flanked(automaton: Automaton) -> FFA:
     """Uses the flanks that came with the automaton, if it has any."""
     if (claim := automaton.claim) is None:
-        return flanking.flanked(automaton, demand)
+        return flanking.flanked(automaton)
     if not (claim.proof or claim.trusted) and (witness := witnesses.invalid(automaton, claim)):
         hint = "remove the `flanks` or `unflanked` key, and they will be derived"
         raise InputError(f"the file's flanks do not satisfy F*: {witness}", hint=hint)
@@ -108,39 +133,45 @@ def trusts_flanks(system: System) -> bool:
     return any(map(trusts_flanks, [system.inner] if isinstance(system, Relabel) else system.parts))
 
 
-def factors(system: System) -> list[FFA] | None:
-    """FFAs whose composition has the system's traces, if it can be flanked part by part.
+def factors(system: System) -> list[Factor]:
+    """Parts whose composition has the system's traces, if it can be flanked part by part.
 
-    Small ones are multiplied out. The product of the rest is never built.
+    A part that is huge or goes wrong alone may be tame among the others: then there are none.
     """
-    if not (parts := _factors(system)):
-        return None
-    groups: list[FFA] = []
-    for part in _connected_order(parts):
-        if groups and groups[-1].states * part.states <= _SMALL_PRODUCT:
-            part = replace(parallel(groups.pop(), part), method=part.method)
-        groups.append(part)
-    methods = ", ".join(dict.fromkeys(part.method for part in parts))
-    return [replace(group, method=f"component by component: {methods}") for group in groups]
-
-
-def _factors(system: System) -> list[FFA] | None:
-    """A part that is huge or goes wrong alone may be tame among the others: then there are none."""
-    parts = _parts(system)
+    parts = operands(system)
     if len(parts) > 1 and not any(component.shared for component in components(system)):
         with budget.current().attempt(PART_STATES), suppress(ModelError):
-            return [ffa_of(part) for part in parts]
-    return None
+            return [_factor(part) for part in parts]
+    return []
 
 
-def _parts(system: System) -> list[System]:
+def _factor(part: System) -> Factor:
+    if isinstance(part, Derived):
+        return Factor(ffa_of(part), deterministic=False)
+    automaton = automaton_of(part)
+    ffa = flanked(automaton)
+    budget.current().check_states(ffa.states)
+    return Factor(ffa, automaton.deterministic)
+
+
+def grouped(ffas: list[FFA]) -> list[FFA]:
+    """FFAs with the same composition. Small ones are multiplied out, and the rest never are."""
+    groups: list[FFA] = []
+    for ffa in _connected_order(ffas):
+        if groups and groups[-1].states * ffa.states <= _SMALL_PRODUCT:
+            ffa = parallel(groups.pop(), ffa)
+        groups.append(ffa)
+    return groups
+
+
+def operands(system: System) -> list[System]:
     """The operands of `||`, looking through injective renaming."""
     if isinstance(system, Parallel):
         disjoint = len(system.alphabet) == sum(len(part.alphabet) for part in system.parts)
         if system.synchronised or disjoint:
-            return [inner for part in system.parts for inner in _parts(part)]
+            return [inner for part in system.parts for inner in operands(part)]
     if isinstance(system, Relabel) and len(system.alphabet) == len(system.inner.alphabet):
-        return [replace(system, inner=part) for part in _parts(system.inner)]
+        return [replace(system, inner=part) for part in operands(system.inner)]
     return [system]
 
 

@@ -11,7 +11,8 @@ from kripke2ffa.automata import bisimulation, flanking, witnesses
 from kripke2ffa.automata.automaton import FlankClaim
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import strong_components, trimmed
-from kripke2ffa.automata.subsets import classes, without_silence
+from kripke2ffa.automata.silence import without_silence
+from kripke2ffa.automata.subsets import classes
 from kripke2ffa.automata.watchers import watched
 
 pytestmark = pytest.mark.usefixtures("one_budget")

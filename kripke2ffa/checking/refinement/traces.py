@@ -1,101 +1,85 @@
 """Trace inclusion: the implementation runs on the fly against the specification's flanks."""
 
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from typing import NamedTuple
 
 from kripke2ffa.automata.automaton import Automaton, chain
+from kripke2ffa.automata.demand import StandIn
 from kripke2ffa.automata.ffa import FFA
-from kripke2ffa.automata.flanking import ON_DEMAND
-from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.base.errors import LimitReached
-from kripke2ffa.checking import building, vacuity
+from kripke2ffa.checking import building
+from kripke2ffa.checking.refinement import searches, whereabouts
 from kripke2ffa.checking.results import Result
-from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher, search
-from kripke2ffa.engine.successors import Observer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.program import Program
-from kripke2ffa.model.runs import ModelError, Run
-from kripke2ffa.model.systems import Derived, System, relabel
+from kripke2ffa.model.runs import Run
+from kripke2ffa.model.systems import Derived, System
 
 Inclusion = Callable[[Program, FFA], Result]
 """Decides whether a program respects an FFA. Its `method` adds to that of the flanks."""
 
-_STEPS_PER_STATE = 64  # turns an effort in steps into a number of states to explore
+
+class _Specification(NamedTuple):
+    """FFAs that the implementation must all respect, and automata with their exact traces."""
+
+    flanks: list[FFA]
+    exact: list[Automaton]
+    method: str
+    factored: bool = False
 
 
 def refines(impl: System, spec: System, include: Inclusion, *, project: bool = False) -> Result:
-    known = set(spec.alphabet)
-    foreign = [action for action in impl.alphabet if action not in known]
     if project:
-        impl, foreign = relabel(impl, dict.fromkeys(foreign)), []
+        impl = searches.projected(impl, spec)
     program = building.trace_program_of(impl)
-    parts, references = _specification(spec, program)
-    parts[0] = parts[0].over((*parts[0].alphabet, *foreign))
-    results = [include(program, part) for part in parts]
-    result = min(results, key=lambda r: len(r.run.steps) if r.run else np.inf)
+    (first, *others), exact, method, factored = _specification(spec, program)
+    # One part is enough to refuse the actions that the specification does not know.
+    parts = [first.over((*first.alphabet, *searches.foreign(impl, spec))), *others]
+    result = searches.nearest(partial(include, program, part) for part in parts)
     result = replace(
         result,
-        method="; ".join(filter(None, [result.method, parts[0].method])),
+        method=f"{result.method}; {method}" if result.method else method,
         unflanked=sum(len(part.unflanked.labels) for part in parts),
     )
     if not result.run:
         return result
-    run = result.run
-    while (
-        len(parts) > 1 and run.trace and not all(_after(p, run.trace[:-1]).size for p in references)
-    ):
-        # A modular run against one part may have left another part earlier.
-        visible = [number for number, step in enumerate(run.steps, 1) if step.visible]
-        run = replace(run, steps=run.steps[: [0, *visible][-2]])
-    result = replace(result, run=run)
-    if not (trace := run.trace):
-        return replace(result, message="the specification has no initial state, so no trace")
-    message = f"the specification does not allow `{trace[-1]}` here"
-    if trace[-1] not in known:
-        message = f"the specification does not know `{trace[-1]}`"
-        message += "; to ignore such actions use `respects` (--project), or `hide` them"
-    return replace(result, message=message, allowed=_allowed(references, spec.alphabet, trace[:-1]))
+    run = _until_broken(result.run, exact)
+    result = explained(replace(result, run=run), spec, exact)
+    return whereabouts.located(result, spec, run.trace[:-1], factored=factored)
 
 
 def equals(first: System, second: System, include: Inclusion) -> Result:
-    """A failure gives the shorter of the two directions' counterexamples."""
-    forward = refines(first, second, include)
-    try:
-        backward = refines(second, first, include)
-    except LimitReached:
-        if forward.holds:
-            raise
-        backward = Result("unknown")
-    failures = [(r, side) for r, side in ((forward, "first"), (backward, "second")) if r.run]
-    if not failures:
-        warnings = tuple(dict.fromkeys(forward.warnings + backward.warnings))
-        return replace(forward, warnings=warnings, divisions=forward.divisions + backward.divisions)
-    result, side = min(failures, key=lambda failure: len(failure[0].steps or ()))
-    return replace(result, message=f"only the {side} of the two systems has this trace")
+    return searches.both_ways(first, second, partial(refines, include=include))
 
 
 def on_the_fly(search: Searcher) -> Inclusion:
     def include(program: Program, spec: FFA) -> Result:
         if spec.states:
-            searched = search(Query(program, observer=_observer(program, *spec.side)))
+            query = Query(program, observer=searches.observer(program, *spec.side))
         else:  # any initial state breaks the empty specification
-            searched = search(Query(program, ex.TRUE))
-        if searched.run:
-            return Result("fails", run=searched.run, counts=searched.counts)
-        counts = {
-            name: n for name, n in searched.counts.items() if name not in ("initial", "deadlocks")
-        }
-        warnings = vacuity.warnings(program, searched.fired, observed=True)
-        return Result("holds", counts=counts, warnings=warnings)
+            query = Query(program, ex.TRUE)
+        return searches.result_of(program, search(query), traces_only=True)
 
     return include
+
+
+def explained(result: Result, spec: System, exact: list[Automaton]) -> Result:
+    """Says why the result's trace is none of the specification, a composition of `exact`."""
+    if not (trace := result.trace):
+        return replace(result, message="the specification has no initial state, so no trace")
+    message = f"the specification does not allow `{trace[-1]}` here"
+    if trace[-1] not in spec.alphabet:
+        message = f"the specification does not know `{trace[-1]}`"
+        message += "; to ignore such actions use `respects` (--project), or `hide` them"
+    refused: set[str] = set()
+    for part in exact:
+        refused |= set(part.alphabet).difference(part.enabled(_after(part, trace[:-1])))
+    allowed = tuple(action for action in spec.alphabet if action not in refused)
+    return replace(result, message=message, allowed=allowed)
 
 
 def run_showing(program: Program, word: Sequence[str], watched: Collection[str]) -> Run | None:
@@ -103,42 +87,32 @@ def run_showing(program: Program, word: Sequence[str], watched: Collection[str])
     if not word:
         return search(Query(program, ex.TRUE)).run
     guide = chain(word[:-1], watched)
-    # The only flank is the last letter. Any other departure from the word is a dead end.
-    budget.current().reserve(48 * len(word) * len(watched))
-    open_ = np.ones((len(word), len(watched)), np.bool_)
-    open_[-1, guide.numbers[word[-1]]] = False
-    observer = _observer(program, guide, Graph.of_pairs(len(word), *np.nonzero(open_)))
-    return search(Query(program, observer=observer)).run
+    return search(Query(program, observer=searches.following(program, guide, word[-1]))).run
 
 
-def _observer(program: Program, automaton: Automaton, unflanked: Graph) -> Observer:
-    numbers = [automaton.numbers.get(action, TAU) for action in program.alphabet]
-    labels = np.array([*numbers, TAU], np.int32)[program.labels]
-    return Observer(labels, automaton.graph, unflanked, automaton.initial)
-
-
-def _specification(spec: System, impl: Program) -> tuple[list[FFA], list[Automaton]]:
-    """FFAs that the implementation must all respect, and automata with their exact traces."""
-    if parts := [building.ffa_of(spec)] if isinstance(spec, Derived) else building.factors(spec):
-        return parts, [part.automaton for part in parts]
-
-    def demand(effort: int) -> Automaton | None:
-        # The search reports a model error, unless a counterexample comes first.
-        with budget.current().attempt(effort // _STEPS_PER_STATE), suppress(ModelError):
-            return Kripke(impl).automaton.projected(automaton.alphabet)
-        return None
-
+def _specification(spec: System, impl: Program) -> _Specification:
+    if isinstance(spec, Derived):
+        ffa = building.ffa_of(spec)
+        return _Specification([ffa], [ffa.automaton], ffa.method)
+    if parts := [factor.ffa for factor in building.factors(spec)]:
+        methods = ", ".join(dict.fromkeys(part.method for part in parts))
+        exact = [part.automaton for part in parts]
+        method = f"component by component: {methods}"
+        return _Specification(building.grouped(parts), exact, method, factored=True)
     automaton = building.automaton_of(spec)
-    ffa = building.flanked(automaton, demand)
-    return [ffa], [automaton if ffa.method == ON_DEMAND else ffa.automaton]
+    flanks = building.flanked_for(automaton, searches.demand_of(impl, automaton.alphabet))
+    if isinstance(flanks, StandIn):
+        return _Specification([flanks.ffa], [flanks.original], flanks.ffa.method)
+    return _Specification([flanks], [flanks.automaton], flanks.method)
+
+
+def _until_broken(run: Run, exact: list[Automaton]) -> Run:
+    """A run that is not a shortest one may have left the specification before its last step."""
+    while run.trace and not all(_after(part, run.trace[:-1]).size for part in exact):
+        visible = [number for number, step in enumerate(run.steps, 1) if step.visible]
+        run = replace(run, steps=run.steps[: visible[-2] if len(visible) > 1 else 0])
+    return run
 
 
 def _after(part: Automaton, word: list[str]) -> Array:
     return part.after(action for action in word if action in part.numbers)
-
-
-def _allowed(parts: list[Automaton], alphabet: Sequence[str], word: list[str]) -> tuple[str, ...]:
-    refused: set[str] = set()
-    for part in parts:
-        refused |= set(part.alphabet).difference(part.enabled(_after(part, word)))
-    return tuple(action for action in alphabet if action not in refused)
