@@ -10,7 +10,7 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.automata.reach import renumbered, strong_components
+from kripke2ffa.automata.reach import strong_components
 from kripke2ffa.automata.rows import hash_index, slot_of, sort
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, grown
@@ -27,25 +27,69 @@ class _Signatures(NamedTuple):
     slots: Array
 
 
+class Quotient(NamedTuple):
+    """State q has become `blocks[q]` of `automaton`."""
+
+    automaton: Automaton
+    blocks: Array
+
+
 def reduced(automaton: Automaton, effort: int) -> Automaton | None:
     """The smallest bisimilar automaton, or None if finding it takes more than `effort` steps."""
+    found = quotient(automaton, effort)
+    return found and found.automaton
+
+
+def quotient(
+    automaton: Automaton, effort: int, colours: Array | None = None, *, divergence: bool = False
+) -> Quotient | None:
+    """States of different `colours`, which count from 0 without gaps, stay apart.
+
+    With `divergence`, so does a state that can go on silently forever within its block from one
+    that cannot. Such a block keeps a silent loop.
+    """
+    colours = np.zeros(automaton.states, np.int64) if colours is None else colours
+    graph, cycles = automaton.graph, np.arange(automaton.states)
+    diverges = len(automaton.alphabet)  # while blocks are split, such a loop is a visible one
     if automaton.silent:  # merge silent cycles, so that silent steps lead to lower numbers
-        cycles = strong_components(automaton.graph.select(automaton.graph.labels == TAU))
-        automaton = renumbered(automaton, cycles, silent_loops=False)
-    states = automaton.states
-    blocks, count, pool = np.zeros(states, np.int64), 1, np.empty(1024 + states, np.int64)
+        sources = graph.sources()
+        unseen = (graph.labels == TAU) & (colours[sources] == colours[graph.targets])
+        cycles = strong_components(graph.select(unseen))
+        inner = unseen & (cycles[sources] == cycles[graph.targets])
+        labels = np.where(inner, diverges, graph.labels)
+        columns = (c[divergence | ~inner] for c in (cycles[sources], labels, cycles[graph.targets]))
+        graph = Graph.of(int(cycles.max()) + 1, *columns)
+    first = np.empty(graph.states, np.int64)
+    first[cycles] = colours
+    blocks = _stable(graph, first, effort)
+    if blocks is None:
+        return None
+    sources, targets = blocks[graph.sources()], blocks[graph.targets]
+    kept = (graph.labels != TAU) | (sources != targets)
+    labels = np.where(graph.labels == diverges, TAU, graph.labels)
+    graph = Graph.of(int(blocks.max(initial=-1)) + 1, sources[kept], labels[kept], targets[kept])
+    initial = np.unique(blocks[cycles[automaton.initial]]).astype(np.int32)
+    return Quotient(Automaton(automaton.alphabet, graph, initial), blocks[cycles])
+
+
+def _stable(graph: Graph, blocks: Array, effort: int) -> Array | None:
+    """Splits the blocks until none splits."""
+    states, count = graph.states, int(blocks.max(initial=-1)) + 1
+    pool = np.empty(1024 + states + len(graph.labels), np.int64)
     hashes, starts = np.empty(states, np.int64), np.zeros(states + 1, np.int64)
-    while effort > 0:
+    while count < states:
+        if effort <= 0:
+            return None
         new = _Signatures(np.empty_like(blocks), pool, starts, hashes, hash_index(hashes, 0))
-        more, spent = budget.current().run(_split, automaton.graph, blocks, new, effort)
+        more, spent = budget.current().run(_split, graph, blocks, new, effort)
         effort -= spent + 1
         if more == count:
-            return renumbered(automaton, blocks, silent_loops=False)
+            break
         if more:
             blocks, count = new.blocks, more
         else:
             pool = grown(pool, 2 * len(pool))
-    return None
+    return blocks
 
 
 @kernel
