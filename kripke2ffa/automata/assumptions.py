@@ -73,21 +73,31 @@ def unstoppable_word(found: Violations, uncontrollable: Collection[str]) -> list
     return word_to(unaided, int(np.argmax(found.broken)))
 
 
+class Path(NamedTuple):
+    """If it has no `states` there is no such path, and only this many `letters` can be shown."""
+
+    states: Array
+    actions: list[str]
+    letters: int
+
+
 def path_showing(
     automaton: Automaton, word: Sequence[str], watched: Collection[str], ends: Array | None = None
-) -> tuple[Array, Array]:
-    """The states and labels of a shortest path whose `watched` actions spell the word.
+) -> Path:
+    """A shortest path whose `watched` actions spell the word. The automaton has no silent steps.
 
-    It ends in a state of the mask `ends`, if that is given. There must be such a path.
+    It ends in a state of the mask `ends`, if that is given.
     """
     guide = chain(word, watched).over(automaton.alphabet, automaton.alphabet)
     pairs = whole_product(INTERSECTION, (automaton, None), (guide, None))
     graph, finished = pairs.automaton.graph, pairs.right == len(word)
     reached = reach(graph, pairs.automaton.initial)
     end = reached.first(finished if ends is None else finished & ends[pairs.left])
-    assert end is not None
+    if end is None:
+        return Path(pairs.left[:0], [], int(pairs.right.max(initial=0)))
     start, edges = reached.path(end)
-    return pairs.left[np.append(start, graph.targets[edges])], graph.labels[edges]
+    actions = [automaton.alphabet[label] for label in graph.labels[edges]]
+    return Path(pairs.left[np.append(start, graph.targets[edges])], actions, len(word))
 
 
 def _unstoppable(automaton: Automaton, uncontrollable: Collection[str]) -> Graph:

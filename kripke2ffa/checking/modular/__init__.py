@@ -1,1 +1,1 @@
-"""Deciding a claim one component at a time."""
+"""Deciding a claim without building the whole system. `deciding.decide` is the way in."""

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.reach import reach
+from kripke2ffa.base import budget
 
 _STARTS = 3
 
@@ -25,10 +25,11 @@ def orders(
     for number in sorted(range(len(names)), key=names.__getitem__):
         for action in alphabets[number]:
             users[action].append(number)
-    graph: nx.Graph[int] = nx.Graph()
-    graph.add_nodes_from(range(len(names)))
+    neighbours: list[set[int]] = [set() for _ in names]
     for sharing in users.values():  # a path in place of a clique keeps broadcasts linear
-        graph.add_edges_from(pairwise(sharing))
+        for one, other in pairwise(sharing):
+            neighbours[one].add(other)
+            neighbours[other].add(one)
     soonest = _first_mentions(spec)
     rank = [
         (min((soonest.get(action, np.inf) for action in alphabet), default=np.inf), name)
@@ -37,23 +38,27 @@ def orders(
 
     def grow(order: list[int]) -> list[int]:
         divided = Counter(action for number in order for action in alphabets[number])
-        rest = set(graph) - set(order)
+        rest = set(range(len(names))) - set(order)
+        border = set().union(*(neighbours[number] for number in order))
 
         def widening(number: int) -> int:
             shared = (action for action in alphabets[number] if len(users[action]) > 1)
             return sum((divided[a] == 0) - (divided[a] == len(users[a]) - 1) for a in shared)
 
         while rest:
-            choices = nx.node_boundary(graph, order) or rest
-            order.append(min(choices, key=lambda number: (widening(number), rank[number])))
+            budget.current().checkpoint()
+            border &= rest
+            order.append(min(border or rest, key=lambda number: (widening(number), rank[number])))
             divided.update(iter(alphabets[order[-1]]))
             rest.remove(order[-1])
+            border |= neighbours[order[-1]]
         return order
 
     if first:
         return [grow(list(first))]
-    starts = sorted(graph, key=rank.__getitem__)[: _STARTS - 1]
-    starts.append(min(graph, key=lambda number: (len(graph[number]), rank[number])))
+    everyone = range(len(names))
+    starts = sorted(everyone, key=rank.__getitem__)[: _STARTS - 1]
+    starts.append(min(everyone, key=lambda number: (len(neighbours[number]), rank[number])))
     return [grow([start]) for start in dict.fromkeys(starts)]
 
 
