@@ -93,7 +93,8 @@ class _Attempt:
         findings = [report.finding for report in reports if report.finding]
         if not findings:
             return Searched(counts, None, fired)
-        del counts["initial"], counts["deadlocks"]
+        if not self.plan.query.monitor:
+            del counts["initial"], counts["deadlocks"]
         first = min(findings, key=lambda finding: FINDINGS.index(finding.kind))
         machine = Machine(self.plan.query, self.plan.packing)
         return Searched(counts, run_to(machine, first, self._link_to), fired, first.kind)

@@ -16,12 +16,11 @@ import numpy as np
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine import shares
-from kripke2ffa.engine.commuting import commuting
 from kripke2ffa.engine.layout import Packing
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.outbox import Outbox, Owners, mark_own
 from kripke2ffa.engine.store import Store
-from kripke2ffa.engine.successors import DEADLOCKS, TRANSITIONS
+from kripke2ffa.engine.successors import DEADLOCKS
 from kripke2ffa.engine.sweep import (
     FOUND,
     KIND,
@@ -83,19 +82,19 @@ class Shard:
         self._owners = Owners(plan.owner_mask, shards, rank)
         self.machine.spent(np.inf)  # nobody starts a cluster for a short search
         self.rank, self.shards, self.levels, self.sent = rank, shards, Levels.empty(), 0
-        self._worker = new_worker(
-            self.store, self.machine.buffers(), commuting(plan.query.program, plan.query.observer)
-        )
+        self._worker = new_worker(self.store, self.machine.buffers(), self.machine.commuting())
         self._held: deque[Array] = deque()
         self._held_bytes = 0
 
     def counts(self) -> dict[str, int]:
-        return {"states": len(self.store), "transitions": int(self._worker.out.tally[TRANSITIONS])}
+        return self.machine.counts(len(self.store), [self._worker.out])
 
     def search(self, post: Post) -> Report:
+        initial = 0
         for states in self.machine.initial_states():
             mark_own(states, self._owners, mine := np.empty(len(states), np.bool_))
             self.store.add(states[mine])
+            initial += self.machine.model_states(states[mine])
         while self._level(post):
             pass
         self.store.close()
@@ -104,7 +103,7 @@ class Shard:
             state = self.store.states(int(own[WHERE]), int(own[WHERE]) + 1)[0]
             finding = Finding(int(own[KIND]), state, self.levels.depth)
         more = {
-            "initial": len(self.levels.at(0)),
+            "initial": initial,
             "deadlocks": int(tally[DEADLOCKS]),
             "bytes_sent": self.sent,
         }
@@ -174,9 +173,8 @@ class Shard:
         rows = min(_BATCH_BYTES, active.max_memory // 32) // (8 * words * self.shards)
         states = np.empty((self.shards, rows + headroom, words), np.int64)
         outbox = Outbox(self._owners, states, np.zeros(self.shards, np.int64))
-        frontier = Frontier(
-            self.levels, share, len(self.store) + _STATES_A_TURN, headroom, 0, outbox
-        )
+        pause_at, no_marks = len(self.store) + _STATES_A_TURN, np.zeros(0, np.bool_)
+        frontier = Frontier(self.levels, share, pause_at, headroom, 0, outbox, no_marks)
         status = active.run(self._sweep, frontier)
         if status == NEEDS_ROWS:
             self._worker = worker._replace(out=self.machine.enlarged(worker.out))

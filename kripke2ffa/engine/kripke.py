@@ -1,7 +1,6 @@
 """The Kripke structure: every reachable state with its values, props and labelled steps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -35,8 +34,13 @@ class Kripke(Displayed, Deep):
     `model` is where the program came from, if a user asked for this structure.
     """
 
-    def __init__(self, program: Program, model: Model | None = None) -> None:
+    def __init__(
+        self, program: Program, model: Model | None = None, *, until_error: bool = False
+    ) -> None:
+        """With `until_error`, a model error is not raised: only the levels before it are whole."""
         search = finished(Query(program), record=True)
+        if until_error:
+            search.finding = None
         searched = search.searched()
         self.program, self.counts, self.fired = program, searched.counts, searched.fired
         self.model = model
@@ -105,10 +109,10 @@ class Kripke(Displayed, Deep):
         graph = Graph(self.offsets, self.events, self.targets)
         return self.run(*reach(graph, np.arange(self.initial)).path(state))
 
-    def run(self, start: int, edges: Sequence[int], loop: int | None = None) -> Run:
+    def run(self, start: int, edges: Sequence[int]) -> Run:
         states = [self._packed(state) for state in (start, *self.targets[list(edges)].tolist())]
         tags = [int(self.rules[edge]) << 32 | int(self.events[edge]) for edge in edges]
-        return replace(replay(self._layout, states, tags), loop=loop)
+        return replay(self._layout, states, tags)
 
     def sources(self) -> Array:
         return np.repeat(np.arange(self.states, dtype=np.int32), np.diff(self.offsets))

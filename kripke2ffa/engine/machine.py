@@ -13,10 +13,21 @@ from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.base.errors import Position
 from kripke2ffa.engine import successors
 from kripke2ffa.engine.codegen import condition_module, successor_module
+from kripke2ffa.engine.commuting import Commuting, commuting
 from kripke2ffa.engine.emitter import ERROR, FULL
 from kripke2ffa.engine.layout import Layout, Packing, plain_packing
+from kripke2ffa.engine.monitor import NO_FOLLOWER, Follower, Monitor, Room, visible_rules
 from kripke2ffa.engine.native import Native, seconds_to_optimise
-from kripke2ffa.engine.successors import FINDING, ROWS, Buffers, Observer, Stepper
+from kripke2ffa.engine.reading import NO_FACTS, Compiled, start_tag, stutter_tag
+from kripke2ffa.engine.successors import (
+    FINDING,
+    IDLE,
+    ROWS,
+    TRANSITIONS,
+    Buffers,
+    Observer,
+    Stepper,
+)
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Expr
@@ -31,12 +42,16 @@ _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1,
 
 @dataclass(frozen=True)
 class Query:
-    """Search for a state that satisfies `goal`, a deadlock, or a step that the observer flanks."""
+    """Search for a state that satisfies `goal`, a deadlock, or a step that the observer flanks.
+
+    In place of the last two, a `monitor` may look for a run that settles a formula.
+    """
 
     program: Program
     goal: Expr = ex.FALSE
     deadlock: bool = False
     observer: Observer | None = None
+    monitor: Monitor | None = None
 
 
 class Finding(NamedTuple):
@@ -61,27 +76,54 @@ class Machine:
         budget.current().activity = "compiling the model"
         self.query, self.program, self.tuned = query, query.program, packing is not None
         observer = query.observer or _NO_OBSERVER
-        bits = (observer.graph.states - 1).bit_length()
+        bits = query.monitor.bits if query.monitor else (observer.graph.states - 1).bit_length()
         self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
         module = successor_module(self.layout, query.goal)
         self._spent = _HEAD_START if self.tuned else -math.inf
         self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
-        place, observed = int(self.layout.places[-1]), query.observer is not None
+        self._reading: Compiled | None = None
         self.stepper = Stepper(
-            self.native.address, query.deadlock, observed, observer, place, (1 << bits) - 1
+            self.native.address,
+            query.deadlock,
+            query.observer is not None,
+            observer,
+            query.monitor is not None,
+            self._follower(),
+            int(self.layout.places[-1]),
+            (1 << bits) - 1,
         )
         self.out = self.buffers()
+
+    def _follower(self) -> Follower:
+        if (monitor := self.query.monitor) is None:
+            return NO_FOLLOWER
+        self._reading = Compiled(self.layout, monitor.reading, optimised=self.native.optimised)
+        visible = visible_rules(self.program, monitor.reading)
+        stutter = stutter_tag(self.program)
+        return Follower(self._reading.reader, visible, monitor.settled, stutter, idling=True)
 
     def spent(self, seconds: float) -> None:
         """Optimises once running the code has cost about as much. Successors keep their order."""
         self._spent += seconds
         if not self.native.optimised and self._spent > seconds_to_optimise(self.native.module):
             self.native = Native(self.native.module, optimised=True)
-            self.stepper = self.stepper._replace(address=self.native.address)
+            address, follower = self.native.address, self._follower()
+            self.stepper = self.stepper._replace(address=address, follower=follower)
+
+    def commuting(self) -> Commuting:
+        """Beside a monitor, only quiet steps commute. A stutter has a group of its own."""
+        needed, shift = plain = commuting(self.program, self.query.observer)
+        if self.query.monitor is None or len(needed) == 0:
+            return plain
+        needed = np.pad(needed, (0, 1), constant_values=1)
+        visible = np.flatnonzero(self.stepper.follower.visible) >> shift
+        needed[visible, :] = needed[:, visible] = 1
+        return Commuting(needed, shift)
 
     def buffers(self) -> Buffers:
         fired = aligned(len(self.program.events) + len(self.native.module.positions), np.bool_)
-        unsized = Buffers(fired, fired, fired, fired, aligned(FINDING + 1, np.int64))
+        room = Room(fired, fired, self._reading.facts() if self._reading else NO_FACTS)
+        unsized = Buffers(fired, fired, fired, fired, aligned(FINDING + 1, np.int64), room)
         return self.resized(unsized, _ROWS)
 
     def enlarged(self, out: Buffers) -> Buffers:
@@ -89,10 +131,31 @@ class Machine:
         return self.resized(out, 4 * len(out.rows))
 
     def resized(self, out: Buffers, rows: int) -> Buffers:
-        budget.current().reserve(8 * (rows - _ROWS) * (self.layout.words + 3))
-        shape = (rows, self.layout.words + 1)
+        width, steps = self.layout.words + 1, rows if self.query.monitor else 0
+        budget.current().reserve(8 * (rows + steps - 2 * _ROWS) * (width + 2))
         parents, picks = np.empty((2, rows), np.int64)
-        return out._replace(rows=np.empty(shape, np.int64), parents=parents, picks=picks)
+        room = Room(
+            np.empty((steps, width), np.int64), np.empty((2, steps), np.int64), out.room.facts
+        )
+        return Buffers(
+            np.empty((rows, width), np.int64), parents, picks, out.fired, out.tally, room
+        )
+
+    def counts(self, stored: int, buffers: Iterable[Buffers]) -> dict[str, int]:
+        """The states and transitions of a search so far. Beside a monitor, they are the model's."""
+        tally = np.sum([out.tally for out in buffers], axis=0).tolist()
+        if self.query.monitor is None:
+            return {"states": stored, "transitions": tally[TRANSITIONS]}
+        return {"states": tally[IDLE], "transitions": tally[TRANSITIONS], "product_states": stored}
+
+    def model_states(self, states: Array) -> int:
+        """How many of these count as states of the model."""
+        idle = states if self.query.monitor is None else self.forgetting(states)
+        return int((states == idle).all(axis=1).sum())
+
+    def forgetting(self, states: Array) -> Array:
+        """The states without the observer's or the monitor's part."""
+        return states & ~self.layout.mask([len(self.layout.places) - 1])
 
     def fired(self, buffers: Iterable[Buffers]) -> Fired:
         flags, events = np.any([out.fired for out in buffers], axis=0), len(self.program.events)
@@ -109,7 +172,17 @@ class Machine:
                 if (values == ERROR).any():
                     raise explain(self.layout, states[np.argmax(values == ERROR)], constraint, None)
                 states = states[values.view(np.bool_)]
-            yield states
+            yield from self._begun(states) if self.query.monitor else [states]
+
+    def _begun(self, states: Array) -> Iterator[Array]:
+        while len(states):
+            budget.current().checkpoint()
+            done = successors.begin(self.stepper, states, start_tag(self.program), self.out)
+            if done == 0:
+                self.out = self.enlarged(self.out)
+            else:
+                yield self.out.rows[: self.out.tally[ROWS], :-1].copy()
+            states = states[done:]
 
     def expansions(self, states: Array) -> Iterator[tuple[Array, Array, int]]:
         """Batches of successor rows with their parents, each valid until the next.

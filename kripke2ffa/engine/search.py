@@ -5,16 +5,17 @@ optimised code, having lost only a fraction of what those cost to make.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from kripke2ffa.base import budget, caps
-from kripke2ffa.base.arrays import Array
+from kripke2ffa.base.arrays import Array, mask_of
+from kripke2ffa.base.errors import StateLimit
 from kripke2ffa.engine import shares, sweep, traces, tuning
-from kripke2ffa.engine.commuting import ALL_NEEDED, commuting
+from kripke2ffa.engine.commuting import ALL_NEEDED
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.outbox import NO_OUTBOX
 from kripke2ffa.engine.store import Store
@@ -31,6 +32,7 @@ TRIAL_STEPS = 1 << 17
 _TRIAL_STRIDE = 1 << 12
 _EDGE_BLOCK = 1 << 18
 _ANY_SIZE = 1 << 62
+_FIRST_LOOK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -45,62 +47,84 @@ class Searched:
 
 Searcher = Callable[[Query], Searched]
 
+Look = Callable[["Search"], bool]
+"""Looks at a search that is under way, and says whether that can end."""
+
 
 def search(query: Query) -> Searched:
     return finished(query).searched()
 
 
-def finished(query: Query, *, record: bool = False) -> "Search":
-    """A search that is complete, or has a finding."""
+def finished(query: Query, *, record: bool = False, look: Look = lambda _: False) -> "Search":
+    """A search that is complete, has a finding, or that `look` has ended.
+
+    It looks before the search is tuned, whenever that has grown fourfold, and at the state limit.
+    """
     trial = Search(Machine(query), record=record)
-    if trial.explore():
+    if trial.explore(look) or look(trial):
         return trial
     machine = Machine(query, tuning.tuned_packing(trial.machine.layout, trial.sample()))
     del trial
-    (final := Search(machine, record=record)).explore()
+    (final := Search(machine, record=record)).explore(look)
     return final
 
 
 class Search:
-    """With `record`, one thread numbers the states, the same way each time, and keeps the edges."""
+    """With `record`, one thread numbers the states, the same way each time, and keeps the edges.
+
+    With a cyclic monitor, each cycle can be reached from a state that is marked in `revisited`.
+    """
 
     def __init__(self, machine: Machine, *, record: bool = False) -> None:
         self.budget, self.machine = budget.current(), machine
         self.store = Store(machine.layout)
         self.edges: list[list[Array]] = [[], [], [], []]
         self.finding: Finding | None = None
+        self.revisited = np.zeros(0, np.bool_)
         self._record = record
+        self._cyclic = bool(machine.query.monitor and machine.query.monitor.cyclic)
+        self._initial, self._next_look = 0, _FIRST_LOOK
         self._threads, self._commuting = 1, ALL_NEEDED
         if machine.tuned and not record:
             self._threads = self.budget.threads
-            self._commuting = commuting(machine.program, machine.query.observer)
+            self._commuting = machine.commuting()
         self.levels = Levels.empty()
         self._workers = [self._worker()]
 
-    def explore(self) -> bool:
+    def explore(self, look: Look = lambda _: False) -> bool:
         """False if it stopped short because tuning would now pay."""
         self.budget.activity, self.budget.counts = "searching", self._counts
         try:
             for states in self.machine.initial_states():
                 self.store.add(states)
+                self._initial += self.machine.model_states(states)
                 self.budget.check_states(len(self.store))
             self.levels = self.levels.advanced(len(self.store))
-            while self._finish_level():
-                if not self._next_level():
-                    return True
-            return False
+            for _ in self._pauses():
+                if self._outgrown():
+                    return False
+                if len(self.store) >= self._next_look:
+                    self._next_look = 4 * len(self.store)
+                    if look(self):
+                        break
+            return True
+        except StateLimit:
+            if self.levels.depth < 0 or not look(self):
+                raise
+            return True
         finally:  # the budget must not keep the store alive
             self.budget.counts = self._counts().copy
-            self.store.close()
 
     def searched(self) -> Searched:
+        """This closes the store."""
+        self.store.close()
         counts, run = self._counts(), None
         if self.finding:
             self.budget.activity = "rebuilding the trace"
             links = traces.Links(self.machine, self.store, self.levels, counts["transitions"])
             run = traces.run_to(self.machine, self.finding, links.to)
-        else:
-            counts |= {"initial": len(self.levels.at(0)), "deadlocks": self._tally(DEADLOCKS)}
+        if self.machine.query.monitor or not self.finding:
+            counts |= {"initial": self._initial, "deadlocks": self._tally(DEADLOCKS)}
         fired = self.machine.fired(worker.out for worker in self._workers)
         return Searched(counts, run, fired, self.finding.kind if self.finding else 0)
 
@@ -108,10 +132,16 @@ class Search:
         return self.store.states(0, min(len(self.store), tuning.sample_size(self.machine.layout)))
 
     def _counts(self) -> dict[str, int]:
-        return {"states": len(self.store), "transitions": self._tally(TRANSITIONS)}
+        return self.machine.counts(len(self.store), (worker.out for worker in self._workers))
 
     def _tally(self, entry: int) -> int:
         return sum(int(worker.out.tally[entry]) for worker in self._workers)
+
+    def _pauses(self) -> Iterator[None]:
+        """Searches, and yields whenever the threads are at rest and nothing has been found."""
+        yield from self._finish_level()
+        while self._next_level():
+            yield from self._finish_level()
 
     def _next_level(self) -> bool:
         depth = self.levels.depth
@@ -126,7 +156,7 @@ class Search:
         self.levels = self.levels.advanced(len(self.store))
         return True
 
-    def _finish_level(self) -> bool:
+    def _finish_level(self) -> Iterator[None]:
         """A lone thread may finish further levels too, as long as they are small."""
         level = self.levels.at(self.levels.depth)
         worth_a_thread = max(1, STATES_PER_THREAD // min(self.machine.layout.words, 4))
@@ -143,15 +173,23 @@ class Search:
             headroom = sum(len(worker.out.rows) for worker in self._workers[:threads])
             if not self.levels.shared[FOUND]:
                 self.budget.check_states(len(self.store))
-                if self._outgrown():
-                    return False
-                self.store.reserve(headroom)
+                yield
+                self._reserve(headroom)
             pause_at = self.budget.max_states
             if not self.machine.native.optimised:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
-            frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below, NO_OUTBOX)
+            frontier = Frontier(
+                self.levels, divided, pause_at, headroom, alone_below, NO_OUTBOX, self.revisited
+            )
             if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
-                return True
+                return
+
+    def _reserve(self, states: int) -> None:
+        self.store.reserve(states)
+        if self._cyclic and len(self.revisited) < self.store.tables.roots.capacity:
+            # Pages that stay all zeros cost nothing, so only the marks are copied.
+            marked = np.flatnonzero(self.revisited)
+            self.revisited = mask_of(self.store.tables.roots.capacity, marked)
 
     def _outgrown(self) -> bool:
         """This depends on counts alone, so that the same model is always numbered the same way."""
@@ -193,6 +231,7 @@ class Search:
         )
 
     def _worker(self) -> Worker:
+        out = self.machine.buffers()
         return sweep.new_worker(
-            self.store, self.machine.buffers(), self._commuting, record=self._record
+            self.store, out, self._commuting, record=self._record, cyclic=self._cyclic
         )

@@ -136,9 +136,12 @@ class Store:
             done += _add(self.tables, self._scratch, states[done:])
 
     def states(self, first: int, last: int) -> Array:
-        states = np.empty((last - first, self.tables.words), np.int64)
+        return self.at(np.arange(first, last))
+
+    def at(self, numbers: Array) -> Array:
+        states = np.empty((len(numbers), self.tables.words), np.int64)
         chunk = self._chunk(min(CHUNK, len(states)), partial(np.empty, dtype=np.int64))
-        _read(self.tables, chunk, first, states)
+        _read(self.tables, chunk, np.ascontiguousarray(numbers, np.int64), states)
         return states
 
     def close(self) -> None:
@@ -155,13 +158,6 @@ def _own_lines(shape: tuple[int, ...]) -> Array:
 def can_take(tables: Tables, states: int) -> bool:
     parts = states * 2 * len(tables.children)
     return has_room(tables.roots, states) and has_room(tables.parts, parts)
-
-
-@inline
-def unpack_range(tables: Tables, chunk: Chunk, first: int, count: int) -> None:
-    for i in range(count):
-        chunk.numbers[-1, i] = first + i
-    unpack(tables, chunk, count)
 
 
 @helper
@@ -268,10 +264,12 @@ def _add(tables: Tables, scratch: Scratch, states: Array) -> int:
 
 
 @kernel
-def _read(tables: Tables, chunk: Chunk, first: int, states: Array) -> None:
+def _read(tables: Tables, chunk: Chunk, numbers: Array, states: Array) -> None:
     for start in range(0, len(states), CHUNK):
         count = min(CHUNK, len(states) - start)
-        unpack_range(tables, chunk, first + start, count)
+        for i in range(count):
+            chunk.numbers[-1, i] = numbers[start + i]
+        unpack(tables, chunk, count)
         for i in range(count):
             for word in range(tables.words):
                 states[start + i, word] = chunk.states[i, word]

@@ -1,7 +1,8 @@
 """The one interface of the search: given a batch of packed states, write their successors.
 
 A stored automaton is compiled like any model. A specification runs in step with the model as an
-`Observer`, which makes this the product of the paper's inclusion test.
+`Observer`, which makes this the product of the paper's inclusion test. A temporal formula
+runs in step with it as a monitor.
 """
 
 from typing import NamedTuple
@@ -11,14 +12,15 @@ from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
+from kripke2ffa.engine.monitor import Follower, Room, copy_row, follow
 from kripke2ffa.jit import address_of, call, helper, inline, kernel
 
 DEADLOCK, FLANK, REFUSAL = -4, -5, -6
 FINDINGS = (GOAL, DEADLOCK, ERROR, REFUSAL, FLANK)
 """What can end a search. Of two at the same depth, the earlier in this list is reported."""
 
-ROWS, TRANSITIONS, DEADLOCKS, FINDING = range(4)
-"""The entries of `Buffers.tally`."""
+ROWS, IDLE, TRANSITIONS, DEADLOCKS, FINDING = range(5)
+"""The entries of `Buffers.tally`. Beside a monitor, only the `IDLE` states are counted."""
 
 
 class Observer(NamedTuple):
@@ -36,12 +38,14 @@ class Observer(NamedTuple):
 
 
 class Stepper(NamedTuple):
-    """`address` is the model's code. The observer's state is `mask` bits at `place`."""
+    """`address` is the model's code. An observer or a monitor has `mask` bits at `place`."""
 
     address: int
     stop_at_deadlock: bool
     observed: bool
     observer: Observer
+    monitored: bool
+    follower: Follower
     place: int
     mask: int
 
@@ -57,6 +61,7 @@ class Buffers(NamedTuple):
     picks: Array
     fired: Array
     tally: Array
+    room: Room
 
 
 @helper
@@ -66,30 +71,69 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
     It stops early at a state whose successors do not fit, or that is a finding, and leaves the
     reason in `tally[FINDING]`. For `FLANK`, the offending step is the row after the last.
     """
-    rows, tally, words = out.rows, out.tally, states.shape[1]
-    used = tally[FINDING] = 0
+    used = out.tally[FINDING] = 0
     for parent in range(len(states)):
-        state, free = address_of(states, parent * words), address_of(rows, used * (words + 1))
-        count = call(stepper.address, state, free, len(rows) - used, address_of(out.fired, 0))
-        stuck = count == 0
-        if count == ENDED:
-            count = 0
-        if stepper.observed and _refuses(stepper, states[parent], rows[used:], count, out.picks):
-            count = REFUSAL
-        elif stuck:
-            tally[DEADLOCKS] += 1
-            count = DEADLOCK if stepper.stop_at_deadlock else 0
-        elif count > 0 and stepper.observed:
-            count = _observe(stepper, states[parent], rows[used:], count)
+        if stepper.monitored:
+            count = _monitored_steps(stepper, states[parent], out, out.rows[used:])
+        else:
+            count = _steps(stepper, states[parent], out, out.rows[used:])
         if count < 0:
-            tally[ROWS], tally[FINDING] = used, count
+            out.tally[ROWS], out.tally[FINDING] = used, count
             return parent
         for row in range(used, used + count):
             out.parents[row] = parent
         used += count
-        tally[TRANSITIONS] += count
-    tally[ROWS] = used
+    out.tally[ROWS] = used
     return len(states)
+
+
+@inline
+def memory_in(stepper: Stepper, state: Array) -> int:
+    return int(state[stepper.place >> 6] >> (stepper.place & 63) & stepper.mask)
+
+
+@inline
+def _model_steps(stepper: Stepper, state: Array, rows: Array, fired: Array) -> int:
+    source, free = address_of(state, 0), address_of(rows, 0)
+    return int(call(stepper.address, source, free, len(rows), address_of(fired, 0)))
+
+
+@inline
+def _steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
+    count = _model_steps(stepper, state, rows, out.fired)
+    stuck = count == 0
+    if count == ENDED:
+        count = 0
+    if stepper.observed and _refuses(stepper, state, rows, count, out.picks):
+        return REFUSAL
+    if stuck:
+        out.tally[DEADLOCKS] += 1
+        return DEADLOCK if stepper.stop_at_deadlock else 0
+    if count > 0 and stepper.observed:
+        count = _observe(stepper, state, rows, count)
+    out.tally[TRANSITIONS] += max(count, 0)
+    return count
+
+
+@inline
+def _monitored_steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
+    follower, steps, memory = stepper.follower, out.room.steps, memory_in(stepper, state)
+    if memory and memory == follower.settled:
+        return GOAL
+    count = _model_steps(stepper, state, steps, out.fired)
+    if count == 0 or count == ENDED:
+        copy_row(state, steps[0])
+        steps[0, -1] = follower.stutter
+    elif count < 0:
+        return count
+    total = follow(
+        follower, stepper.address, stepper.place, memory, max(count, 1), out.room, out.fired, rows
+    )
+    if memory == 0 and total != FULL:
+        out.tally[IDLE] += 1
+        out.tally[TRANSITIONS] += max(count, 0)
+        out.tally[DEADLOCKS] += count == 0
+    return total
 
 
 @inline
@@ -103,15 +147,14 @@ def _refuses(stepper: Stepper, state: Array, rows: Array, count: int, offered: A
         offered[row] = observer.labels[rows[row, len(state)] & 0xFFFFFFFF]
         if offered[row] == TAU:
             return False
-    here = state[stepper.place >> 6] >> (stepper.place & 63) & stepper.mask
-    return not offers_enough(observer.acceptances, here, offered[:count])
+    return not offers_enough(observer.acceptances, memory_in(stepper, state), offered[:count])
 
 
 @inline
 def _observe(stepper: Stepper, state: Array, rows: Array, count: int) -> int:
     """Moves the observer in each of `count` rows, adding rows where it has a choice."""
     observer, word, shift = stepper.observer, stepper.place >> 6, stepper.place & 63
-    here, total = state[word] >> shift & stepper.mask, count
+    here, total = memory_in(stepper, state), count
     for row in range(count):
         label = observer.labels[rows[row, len(state)] & 0xFFFFFFFF]
         if label == TAU:
@@ -120,29 +163,41 @@ def _observe(stepper: Stepper, state: Array, rows: Array, count: int) -> int:
         if first == last:
             first, last = edges_labelled(observer.unflanked, here, label)
             if first == last:
-                _copy(rows[row], rows[0])
+                copy_row(rows[row], rows[0])
                 return FLANK
-            _copy(state, rows[row])  # a dead end: the state itself is nothing new
+            copy_row(state, rows[row])  # a dead end: the state itself is nothing new
             continue
         if total + last - first - 1 > len(rows):
             return FULL
         for edge in range(first + 1, last):
-            _copy(rows[row], rows[total])
+            copy_row(rows[row], rows[total])
             rows[total, word] ^= (here ^ observer.graph.targets[edge]) << shift
             total += 1
         rows[row, word] ^= (here ^ observer.graph.targets[first]) << shift
     return total
 
 
-@inline
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
 @kernel
 def expand_batch(stepper: Stepper, states: Array, out: Buffers) -> int:
     return expand(stepper, states, out)
+
+
+@kernel
+def begin(stepper: Stepper, states: Array, tag: int, out: Buffers) -> int:
+    """Writes the rows that initial states become once the monitor has read them.
+
+    Says how many states it has finished. It stops early at one whose rows do not fit.
+    """
+    follower, steps = stepper.follower, out.room.steps
+    out.tally[ROWS] = 0
+    for done in range(len(states)):
+        copy_row(states[done], steps[0])
+        steps[0, -1], rows = tag, out.rows[out.tally[ROWS] :]
+        total = follow(follower, stepper.address, stepper.place, 0, 1, out.room, out.fired, rows)
+        if total == FULL:
+            return done
+        out.tally[ROWS] += total
+    return len(states)
 
 
 @kernel

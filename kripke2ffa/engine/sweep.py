@@ -14,8 +14,8 @@ from kripke2ffa.engine.commuting import Commuting, pick_needed
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.outbox import Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
-from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack_range
-from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand
+from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
+from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand, memory_in
 from kripke2ffa.engine.table import BATCH, size_of
 from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped
 
@@ -61,6 +61,7 @@ class Frontier(NamedTuple):
 
     A thread pauses once the store has over `pause_at` states, or no room for `headroom` more.
     It goes on to the next level by itself only if that has fewer than `alone_below` states.
+    Unless `revisited` is empty, it marks the states that a cycle of a monitor may close in.
     """
 
     levels: Levels
@@ -69,6 +70,7 @@ class Frontier(NamedTuple):
     headroom: int
     alone_below: int
     outbox: Outbox
+    revisited: Array
 
 
 class Worker(NamedTuple):
@@ -81,11 +83,12 @@ class Worker(NamedTuple):
     edges: Array
 
 
-def new_worker(store: Store, out: Buffers, commuting: Commuting, *, record: bool = False) -> Worker:
+def new_worker(
+    store: Store, out: Buffers, commuting: Commuting, *, record: bool = False, cyclic: bool = False
+) -> Worker:
     edges = np.empty((4 * len(out.rows) if record else 0, 4), np.int32)
-    return Worker(
-        store.scratch(numbered=record), out, aligned(EDGES + 1, np.int64), commuting, edges
-    )
+    scratch = store.scratch(numbered=record or cyclic)
+    return Worker(scratch, out, aligned(EDGES + 1, np.int64), commuting, edges)
 
 
 @kernel
@@ -107,7 +110,7 @@ def sweep(
         if not atomic_load(shared, FOUND):
             needed = pick_needed(worker.commuting, worker.scratch.chunk.notes, out)
             mine = set_aside(out.rows, out.picks[:needed], frontier.outbox)
-            _add_successors(tables, worker, out.picks[:mine])
+            _add_successors(stepper, tables, frontier, worker, out.picks[:mine])
         own[FIRST] += done
     return LEVEL_DONE
 
@@ -115,10 +118,12 @@ def sweep(
 @inline
 def _expand_chunk(stepper: Stepper, tables: Tables, worker: Worker) -> int:
     """Expands some of the states in hand, notes any finding, and says how many are done."""
-    own = worker.own
+    own, chunk = worker.own, worker.scratch.chunk
     count = min(own[LAST] - own[FIRST], CHUNK)
-    unpack_range(tables, worker.scratch.chunk, own[FIRST], count)
-    done = expand(stepper, worker.scratch.chunk.states[:count], worker.out)
+    for i in range(count):
+        chunk.numbers[-1, i] = own[FIRST] + i
+    unpack(tables, chunk, count)
+    done = expand(stepper, chunk.states[:count], worker.out)
     finding = worker.out.tally[FINDING]
     if finding == 0 or finding == FULL:
         return done
@@ -164,16 +169,54 @@ def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
 
 
 @inline
-def _add_successors(tables: Tables, worker: Worker, picks: Array) -> None:
-    out, own, numbers = worker.out, worker.own, worker.scratch.numbers[-1]
+def _add_successors(
+    stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker, picks: Array
+) -> None:
+    out, numbers = worker.out, worker.scratch.numbers[-1]
+    if len(frontier.revisited):
+        _forget_rules(stepper, worker, picks)
     for first in range(0, len(picks), BATCH):
-        last = min(first + BATCH, len(picks))
-        insert(tables, worker.scratch, out.rows, picks[first:last], out.parents)
-        for row in range(first, last if len(worker.edges) else first):  # all are picked
-            edge, tag = worker.edges[own[EDGES]], out.rows[row, tables.words]
-            edge[0], edge[1] = own[FIRST] + out.parents[row], numbers[row - first]
-            edge[2], edge[3] = tag & 0xFFFFFFFF, tag >> 32
-            own[EDGES] += 1
+        batch = picks[first : first + BATCH]
+        insert(tables, worker.scratch, out.rows, batch, out.parents)
+        if len(worker.edges):
+            _record(worker, batch, numbers)
+        if len(frontier.revisited):
+            _mark_revisited(stepper, frontier, out.rows, batch, numbers)
+
+
+@inline
+def _record(worker: Worker, picks: Array, numbers: Array) -> None:
+    out, own = worker.out, worker.own
+    for i, row in enumerate(picks):
+        edge, tag = worker.edges[own[EDGES]], out.rows[row, -1]
+        edge[0], edge[1] = own[FIRST] + out.parents[row], numbers[i]
+        edge[2], edge[3] = tag & 0xFFFFFFFF, tag >> 32
+        own[EDGES] += 1
+
+
+@inline
+def _mark_revisited(
+    stepper: Stepper, frontier: Frontier, rows: Array, picks: Array, numbers: Array
+) -> None:
+    """Every cycle has a step that does not lead on to the next level. This marks its target.
+
+    Such a step may have been dropped, because it commutes with the one that found its source. Then
+    the other way round the diamond has one too, from an earlier level or by a later rule. So the
+    cycle can still be reached from a marked state, and `_forget_rules` keeps the memory the same.
+    """
+    following = frontier.levels.starts[frontier.levels.shared[CURRENT] + 1]
+    for i, row in enumerate(picks):
+        if numbers[i] < following and memory_in(stepper, rows[row]):
+            frontier.revisited[numbers[i]] = True
+
+
+@inline
+def _forget_rules(stepper: Stepper, worker: Worker, picks: Array) -> None:
+    """After a step that changes the memory, none is dropped: none comes before the first group."""
+    rows, parents = worker.out.rows, worker.scratch.chunk.states
+    for row in picks:
+        if memory_in(stepper, rows[row]) != memory_in(stepper, parents[worker.out.parents[row]]):
+            rows[row, -1] = 0
 
 
 @helper

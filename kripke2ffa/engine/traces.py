@@ -10,6 +10,7 @@ from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Finding, Machine, explain
+from kripke2ffa.engine.reading import stutter_tag
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import FLANK
 from kripke2ffa.engine.sweep import Levels
@@ -49,16 +50,22 @@ def run_to(machine: Machine, finding: Finding, link_to: Callable[[Array, int], L
     return run
 
 
-def replay(layout: Layout, packed: list[Array], tags: list[int]) -> Run:
-    """Has the interpreter confirm and describe each step that compiled code took."""
+def replay(layout: Layout, packed: list[Array], tags: list[int], loop: int | None = None) -> Run:
+    """Has the interpreter confirm and describe each step that compiled code took.
+
+    A run that comes to stutter ends there, in a loop of no steps.
+    """
     program, active = layout.program, budget.current()
+    if stutter_tag(program) in tags:
+        loop = tags.index(stutter_tag(program))
+        packed = packed[: loop + 1]
     states = [layout.unpack(row) for row in packed]
     steps = []
     for source, target, tag in zip(states, states[1:], tags, strict=False):
         active.checkpoint()
         rule, event = divmod(tag, 1 << 32)
         steps.append(interpreter.confirm(program, source, event, target, [program.rules[rule]]))
-    return Run(program.values(states[0]), tuple(steps))
+    return Run(program.values(states[0]), tuple(steps), loop)
 
 
 class Links:

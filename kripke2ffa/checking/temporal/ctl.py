@@ -1,31 +1,100 @@
-"""CTL: labels the nodes with each subformula in turn, after reducing it to `! && EX EU EG`."""
+"""CTL: labels the stored states with each subformula in turn, reduced to `! && <-> EX EU EG`.
 
-from functools import cache, cached_property
+It keeps a byte a state for each, and no edges. A subformula is decided only where it is asked for.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from kripke2ffa.automata.graph import Graph
-from kripke2ffa.automata.reach import reach, strong_components
+from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, mask_of
-from kripke2ffa.checking.temporal.paths import Paths, Walk
-from kripke2ffa.model.formulas import Connective, Formula
+from kripke2ffa.checking.temporal.circuits import Circuit, sum_of, trying
+from kripke2ffa.checking.temporal.components import cyclic_components, spread_goals
+from kripke2ffa.checking.temporal.paths import Path, back_to, nearest, onward, run_of, status_of
+from kripke2ffa.checking.temporal.space import GOAL, Space, Walker
+from kripke2ffa.engine.machine import Query
+from kripke2ffa.engine.monitor import Monitor
+from kripke2ffa.engine.reading import Reading, Steps, field
+from kripke2ffa.engine.search import Searched, finished
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.formulas import After, Atom, Connective, Formula, Holds, atoms
+from kripke2ffa.model.program import Program
 
 _TRUE = Connective("&&", ())
 
 
-def decide(paths: Paths, formula: Formula) -> tuple[bool, Walk | None]:
-    """Whether all initial nodes satisfy the formula, and a path that shows why, if one does."""
-    labelling, formula = _Labelling(paths), _reduced(formula)
-    truth = labelling.truth(formula)[: paths.initial]
-    if truth.all():
-        return True, labelling.explain(formula, True, np.arange(min(1, paths.initial)))
-    failing = np.flatnonzero(~truth)
-    return False, labelling.explain(formula, False, failing) or Walk(int(failing[0]), [])
+def decide(program: Program, formula: Formula) -> tuple[bool, Searched]:
+    """Whether all initial states satisfy the formula. The run shows why, if one can."""
+    asked = list(dict.fromkeys(atoms(formula)))
+    last_step = _LastStep(program, [atom for atom in asked if isinstance(atom, After)])
+    goal = trying(atom.condition for atom in asked if isinstance(atom, Holds))
+    search = finished(Query(program, goal, monitor=last_step.monitor))
+    if search.finding:
+        search.searched()  # raises the model error
+    budget.current().activity = "checking the CTL formula"
+    space = Space(search.machine, search.store, len(search.levels.at(0)))
+    labelling, formula = _Labelling(space, last_step.truths(space, asked)), _reduced(formula)
+    initial = np.arange(space.initial)
+    failing = initial[~labelling.at(formula, initial)]
+    path: Path | None
+    if len(failing):
+        path = labelling.explain(formula, False, failing) or Path([int(failing[0])], [])
+    else:
+        path = labelling.explain(formula, True, initial[:1])
+    run = run_of(space, path) if path else None
+    return len(failing) == 0, replace(search.searched(), run=run)
+
+
+class _LastStep:
+    """Has states remember which of the atoms the last step satisfied. Kind 0 satisfies none."""
+
+    def __init__(self, program: Program, afters: list[After]) -> None:
+        events: defaultdict[frozenset[After], set[int]] = defaultdict(set, {frozenset(): set()})
+        for number, event in enumerate(program.events if afters else ()):
+            events[frozenset(a for a in afters if event.action in a.actions)].add(number)
+        self._kinds, reading = list(events), Reading()
+        kinds = list(enumerate(events.values()))[1:]
+        reading.outputs.append(
+            sum_of((reading.taken(Steps(frozenset(own))), n) for n, own in kinds)
+        )
+        self.monitor = Monitor(reading, len(kinds).bit_length())
+
+    def truths(self, space: Space, asked: list[Atom]) -> dict[Formula, Array]:
+        circuit, bits = Circuit(space.machine.program, {}), self.monitor.bits
+        conditions = []
+        for atom in asked:
+            if isinstance(atom, After):
+                table = np.zeros(2**bits, np.int64)
+                table[: len(self._kinds)] = [atom in kind for kind in self._kinds]
+                conditions.append(ex.lookup(table, field(circuit.reading.memory, 0, bits)))
+            else:
+                conditions.append(circuit.atom(atom))
+        circuit.flags(conditions)
+        flags = space.flags(circuit.reading, len(asked), np.ones(space.size, np.bool_))
+        return dict(zip(asked, flags, strict=True))
 
 
 def _reduced(formula: Formula) -> Formula:
-    if not isinstance(formula, Connective):
-        return formula
+    @cache
+    def reduced(formula: Formula) -> Formula:
+        if not isinstance(formula, Connective):
+            return formula
+        operands = [reduced(operand) for operand in formula.operands]
+        p, q = operands[0], operands[-1]
+        return {
+            "||": no(node("&&", no(p), no(q))),
+            "->": no(node("&&", p, no(q))),
+            "AX": no(node("EX", no(p))),
+            "EF": node("EU", _TRUE, p),
+            "AG": no(node("EU", _TRUE, no(p))),
+            "AF": no(node("EG", no(p))),
+            "AU": node(
+                "&&", no(node("EU", no(q), node("&&", no(p), no(q)))), no(node("EG", no(q)))
+            ),
+        }.get(formula.operator) or node(formula.operator, *operands)
 
     def node(operator: str, *operands: Formula) -> Formula:
         return Connective(operator, operands)
@@ -33,82 +102,91 @@ def _reduced(formula: Formula) -> Formula:
     def no(operand: Formula) -> Formula:
         return node("!", operand)
 
-    operands = [_reduced(operand) for operand in formula.operands]
-    p, q = operands[0], operands[-1]
-    return {
-        "||": no(node("&&", no(p), no(q))),
-        "->": no(node("&&", p, no(q))),
-        "<->": node("&&", no(node("&&", p, no(q))), no(node("&&", no(p), q))),
-        "AX": no(node("EX", no(p))),
-        "EF": node("EU", _TRUE, p),
-        "AG": no(node("EU", _TRUE, no(p))),
-        "AF": no(node("EG", no(p))),
-        "AU": node("&&", no(node("EU", no(q), node("&&", no(p), no(q)))), no(node("EG", no(q)))),
-    }.get(formula.operator) or node(formula.operator, *operands)
+    return reduced(formula)
 
 
 class _Labelling:
-    def __init__(self, paths: Paths) -> None:
-        self.paths, self.graph, self.sources = paths, paths.graph, paths.graph.sources()
-        self.truth = cache(self._truth)
+    def __init__(self, space: Space, truths: dict[Formula, Array]) -> None:
+        self._space, self._truths = space, truths
+        self._statuses: dict[Formula, Array] = {}
+        self._everywhere = np.ones(space.size, np.bool_)
 
-    @cached_property
-    def _backward(self) -> Graph:
-        return self.graph._replace(labels=np.zeros_like(self.graph.labels)).reversed()
+    def at(self, formula: Formula, nodes: Array) -> Array:
+        return np.asarray(self._among(formula, mask_of(self._space.size, nodes))[nodes])
 
     def _truth(self, formula: Formula) -> Array:
+        return self._among(formula, self._everywhere)
+
+    def _among(self, formula: Formula, asked: Array) -> Array:
+        """The nodes of the mask in which the formula is true."""
         if not isinstance(formula, Connective):
-            return self.paths.truth[formula]
-        operands = [self.truth(operand) for operand in formula.operands]
-        match formula.operator, operands:
+            return np.asarray(asked & self._truths[formula])
+        budget.current().checkpoint()
+        match formula.operator, formula.operands:
             case "!", [p]:
-                return ~p
+                return np.asarray(asked & ~self._among(p, asked))
+            case "<->", [p, q]:
+                return np.asarray(asked & (self._among(p, asked) == self._among(q, asked)))
+            case "&&", operands:
+                for operand in operands:
+                    asked = self._among(operand, asked)
+                return asked
             case "EX", [p]:
-                return mask_of(self.graph.states, self.sources[p[self.graph.targets]])
-            case "EU", [p, q]:
-                return self._until(p, q)
-            case "EG", [p]:
-                return self._until(p, self._cycles(p)[1])
-            case _, [p, q]:
-                return p & q
-        return np.ones(self.graph.states, np.bool_)
+                return self._before(self._truth(p), asked)
+        if formula not in self._statuses:
+            self._statuses[formula] = self._status(formula)
+        status, cycles = self._statuses[formula], formula.operator == "EG"
+        if cycles or (status == GOAL).any():
+            spread_goals(self._space, status, asked, cycles=cycles)
+        return np.asarray(asked & (status == GOAL))
 
-    def _until(self, p: Array, q: Array) -> Array:
-        return reach(self._backward, np.flatnonzero(q), p | q).mask & (p | q)
+    def _status(self, formula: Connective) -> Array:
+        """Where `EU` or `EG` may go, and where `EU` is to arrive."""
+        goals = self._truth(formula.operands[1]) if formula.operator == "EU" else None
+        return status_of(self._truth(formula.operands[0]), goals)
 
-    def _cycles(self, p: Array) -> tuple[Array, Array]:
-        """The strong components among the nodes of p, and the nodes on a cycle there."""
-        component = strong_components(self.graph, p)
-        inner = p[self.sources] & (component[self.sources] == component[self.graph.targets])
-        return component, mask_of(self.graph.states, self.sources[inner])
+    def _before(self, goals: Array, asked: Array) -> Array:
+        found = np.zeros(self._space.size, np.bool_)
 
-    def explain(self, formula: Formula, value: bool, starts: Array) -> Walk | None:
+        def note(walker: Walker, nodes: Array) -> None:
+            for sources, targets, _ in walker.edges(nodes):
+                found[sources[goals[targets]]] = True
+
+        self._space.in_batches(asked, note)
+        return found
+
+    def explain(self, formula: Formula, value: bool, starts: Array) -> Path | None:
         """A path from one of `starts`, where the formula has this value, that shows it."""
         if not isinstance(formula, Connective) or not len(starts):
             return None
         if formula.operator == "!":
             return self.explain(formula.operands[0], not value, starts)
-        if formula.operator == "&&":
+        if formula.operator in ("&&", "<->"):
             for operand in reversed(formula.operands):
-                if walk := self.explain(
-                    operand, value, starts[self.truth(operand)[starts] == value]
-                ):
-                    return walk
-        if formula.operator == "&&" or not value:  # no one path shows that there is none
+                truth = self.at(operand, starts)
+                own = value if formula.operator == "&&" else bool(truth[0])
+                if path := self.explain(operand, own, starts[truth == own]):
+                    return path
             return None
-        p, q = self.truth(formula.operands[0]), self.truth(formula.operands[-1])
+        if not value:  # no one path shows that there is none
+            return None
+        if formula.operator == "EG":
+            return self._lasso(self._truth(formula.operands[0]), starts)
         if formula.operator == "EX":
-            edges = self.graph.edges_of(starts[:1])[1]
-            edge = int(edges[np.argmax(p[self.graph.targets[edges]])])
-            start, stem, end = int(starts[0]), [edge], int(self.graph.targets[edge])
+            goals = self._truth(formula.operands[0])
+            stem = onward(Walker(self._space), starts[:1], status_of(goals, goals))
         else:
-            component, goal = self._cycles(p) if formula.operator == "EG" else (p, q)
-            reached = reach(self.graph, starts, p)
-            found = reached.first(goal)
-            assert found is not None
-            (start, stem), end = reached.path(found), found
-            if formula.operator == "EG":
-                cycle = self.paths.cycle(end, component == component[end], ())
-                return Walk(start, stem + cycle, len(stem))
-        rest = self.explain(formula.operands[-1], True, np.array([end])) or Walk(end, [])
-        return Walk(start, stem + rest.edges, None if rest.loop is None else len(stem) + rest.loop)
+            stem = nearest(self._space, starts, self._status(formula))
+        rest = self.explain(formula.operands[-1], True, np.array(stem.nodes[-1:]))
+        return stem.then(rest) if rest else stem
+
+    def _lasso(self, within: Array, starts: Array) -> Path:
+        space = self._space
+        component = cyclic_components(
+            space, status_of(within), mask_of(space.size, starts), large=True
+        )
+        stem = nearest(space, starts, status_of(within, component > 0))
+        entry = stem.nodes[-1]
+        return stem.then(
+            back_to(space, entry, entry, component == component[entry])._replace(loop=0)
+        )

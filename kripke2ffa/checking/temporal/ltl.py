@@ -1,88 +1,130 @@
-"""LTL: looks for a fair cycle in the product with the automaton of the formula's negation."""
+"""LTL: the ordinary search runs the model beside the automaton of the runs that are wrong.
 
-from collections.abc import Iterator
+It stops at a prefix that settles the formula. Otherwise a wrong run is a cycle that meets all
+duties. While the search grows, small samples are searched for one. Once it is complete, so is all
+that can be reached from the states in which a cycle may close.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.automata.graph import Graph
-from kripke2ffa.automata.reach import reach, strong_components
-from kripke2ffa.base.arrays import Array, mask_of
-from kripke2ffa.checking.temporal.paths import Paths, Walk
-from kripke2ffa.checking.temporal.tableau import Letter, State, Tableau
-from kripke2ffa.model.formulas import Formula
+from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.checking.temporal import automaton, fairness
+from kripke2ffa.checking.temporal.automaton import Alternating, Owes
+from kripke2ffa.checking.temporal.circuits import Circuit, Taken, monitor_of, trying
+from kripke2ffa.checking.temporal.components import dive
+from kripke2ffa.checking.temporal.cycles import Cycles
+from kripke2ffa.checking.temporal.memory import memory_for
+from kripke2ffa.checking.temporal.paths import Path, run_of
+from kripke2ffa.checking.temporal.space import Space
+from kripke2ffa.checking.temporal.terms import Terms
+from kripke2ffa.engine.machine import Query
+from kripke2ffa.engine.reading import Steps
+from kripke2ffa.engine.search import Search, Searched, Searcher, finished
+from kripke2ffa.engine.store import Store
+from kripke2ffa.model import expressions as ex
+from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.formulas import Formula, Holds, Never, atoms
+from kripke2ffa.model.program import Program
+
+SMALLEST_SAMPLE = 1 << 15
+_SAMPLE_SHARE = 32  # a node of a sample costs several times as much as one of the search
 
 
-def counterexample(paths: Paths, formula: Formula, *, fair: bool) -> tuple[Paths, Walk] | None:
-    """A lasso that violates the formula. If `fair`, no process stays enabled without moving."""
-    letter_of, letters = _letters(paths)
-    states, rows = _automaton(Tableau(formula, letters), len(letters))
-    owners, edges = rows.edges_of(letter_of[: paths.initial] * len(states))
-    starts = Graph.of_pairs(paths.initial, owners, rows.labels[edges])
-    pairs, monitored = paths.beside(rows, len(states), letter_of[paths.graph.targets], starts)
-    sources, hopeful = pairs.graph.sources(), _hopeful(states, rows)[monitored]
-    component = strong_components(pairs.graph, hopeful)
+class Answer(NamedTuple):
+    """`searched.run` is a wrong run, and the `notes` say why it is fair."""
 
-    def duties() -> Iterator[Array]:
-        """Masks of edges. An accepting cycle has one of each."""
-        for until in sorted(frozenset().union(*(state.postponed for state in states))):
-            yield np.array([until not in state.postponed for state in states])[monitored][sources]
-        if fair:
-            yield from _fair_edges(pairs, sources)
-
-    inner = hopeful[sources] & (component[sources] == component[pairs.graph.targets])
-    accepting = mask_of(len(component), component[sources[inner]])
-    for duty in duties() if accepting.any() else ():
-        accepting &= mask_of(len(component), component[sources[inner & duty]])
-    if not accepting.any():
-        return None
-    reached = reach(pairs.graph, np.arange(pairs.initial))
-    entry = reached.first(accepting[component])
-    assert entry is not None
-    start, stem = reached.path(entry)
-    cycle = pairs.cycle(entry, component == component[entry], duties())
-    return pairs, Walk(start, stem + cycle, len(stem))
+    searched: Searched
+    notes: tuple[str, ...] = ()
 
 
-def _letters(paths: Paths) -> tuple[Array, list[Letter]]:
-    """Numbers the combinations of atoms that occur, and gives each node's."""
-    letter_of = np.zeros(paths.graph.states, np.int32)
-    letters: list[Letter] = [{}]
-    for atom, truth in paths.truth.items():
-        split = 2 * letter_of + truth
-        occurs = mask_of(2 * len(letters), split)
-        letter_of = (np.cumsum(occurs, dtype=np.int32) - 1)[split]
-        letters = [{**letters[n // 2], atom: bool(n % 2)} for n in np.flatnonzero(occurs)]
-    return letter_of, letters
+class Question:
+    """Is any run of the program wrong? The `conditions` must have a value in every state."""
+
+    def __init__(
+        self,
+        program: Program,
+        wrong: Alternating,
+        conditions: Iterable[Expr],
+        *,
+        fair: bool = False,
+    ) -> None:
+        self._wrong, self._memory = wrong, memory_for(wrong)
+        self._duties = wrong.duties + (fairness.of_processes(wrong.terms, program) if fair else [])
+        monitor = monitor_of(program, wrong, self._memory)
+        self._query = Query(program, trying(conditions), monitor=monitor)
+        self._found: tuple[Space, Path] | None = None
+
+    @classmethod
+    def of(cls, program: Program, claim: Formula | Never, *, fair: bool) -> "Question":
+        terms = Terms()
+        if isinstance(claim, Never):
+            wrong = automaton.of_never(terms, claim)
+            conditions = [*(edge.guard for edge in claim.edges), *claim.accepting]
+        else:
+            wrong = automaton.of_term(terms, terms.of(claim, False))
+            conditions = [atom.condition for atom in atoms(claim) if isinstance(atom, Holds)]
+        return cls(program, wrong, conditions, fair=fair)
+
+    @property
+    def safety(self) -> bool:
+        return not self._wrong.cyclic
+
+    def prefix(self, searcher: Searcher) -> Answer:
+        """For safety. Every prefix goes on in some weakly fair way, so `fair` changes nothing."""
+        return Answer(searcher(self._query))
+
+    def lasso(self) -> Answer:
+        """Or a prefix, if the search comes to one first."""
+        search = finished(self._query, look=self._sample)
+        if not (self._found or search.finding) and search.revisited.any():
+            budget.current().activity = "looking for a cycle"
+            space = Space(search.machine, search.store, len(search.levels.at(0)))
+            self._search(space, search.revisited[: space.size])
+        if self._found is None:
+            return Answer(search.searched())
+        space, lasso = self._found
+        notes = fairness.notes(space, self._wrong.terms, self._duties, self._memory.places, lasso)
+        return Answer(replace(search.searched(), run=run_of(space, lasso)), notes)
+
+    def _sample(self, search: Search) -> bool:
+        """Searches the first states for a short cycle, and then goes deep for a long one."""
+        size = min(
+            max(SMALLEST_SAMPLE, len(search.store) // _SAMPLE_SHARE), search.budget.max_states
+        )
+        initial, first = min(len(search.levels.at(0)), size), min(len(search.store), size)
+
+        def sample(nodes: int, limit: int) -> Space:
+            store = Store(search.machine.layout)
+            store.add(search.store.states(0, initial))
+            store.add(search.store.states(initial, nodes))
+            return Space(search.machine, store, initial, limit)
+
+        if self._search(sample(first, first), np.ones(first, np.bool_)):
+            return True
+        dive(deep := sample(initial, size))
+        return self._search(deep, np.ones(min(len(deep.store), size), np.bool_))
+
+    def _search(self, space: Space, nodes: Array) -> bool:
+        """Starts from those nodes of the mask that owe something, but nothing hopeless."""
+        circuit = Circuit(space.machine.program, self._memory.places)
+        hopeless = [circuit.atom(Owes(owed)) for owed in self._wrong.hopeless]
+        idle = ex.apply("==", circuit.reading.memory, ex.FALSE)
+        circuit.flags([ex.negation(ex.any_of([idle, *hopeless]))])
+        (roots,) = space.flags(circuit.reading, 1, nodes)
+        if lasso := Cycles(space, self._duties, self._memory.places).lasso(roots):
+            self._found = space, lasso
+        return lasso is not None
 
 
-def _automaton(tableau: Tableau, letters: int) -> tuple[list[State], Graph]:
-    """The states, from the start on, and their successors in row `letter * states + state`."""
-    states, numbers, edges = [tableau.start], {tableau.start: 0}, []
-    for source, state in enumerate(states):
-        for letter in range(letters):
-            for following in tableau.successors(state, letter):
-                if numbers.setdefault(following, len(states)) == len(states):
-                    states.append(following)
-                edges.append((letter, source, numbers[following]))
-    letter_, source_, target = np.array(edges, np.int64).reshape(-1, 3).T
-    return states, Graph.of_pairs(letters * len(states), letter_ * len(states) + source_, target)
-
-
-def _hopeful(states: list[State], rows: Graph) -> Array:
-    """The states of the automaton's components in which no until is always postponed."""
-    graph = Graph.of(len(states), rows.sources() % len(states), 0 * rows.labels, rows.labels)
-    component = strong_components(graph).tolist()
-    always: dict[int, frozenset[int]] = {}
-    for own, state in zip(component, states, strict=True):
-        always[own] = always.get(own, state.postponed) & state.postponed
-    return np.array([not always[own] for own in component])
-
-
-def _fair_edges(paths: Paths, sources: Array) -> Iterator[Array]:
-    """For each process, the edges on which it moves or at whose source it cannot."""
-    kripke = paths.kripke
-    movers = [rule.movers for rule in kripke.program.rules]
-    for process in dict.fromkeys(name for names in movers for name in names):
-        moves = np.array([process in names for names in movers])[kripke.rules]
-        enabled = mask_of(kripke.states, kripke.sources()[moves])
-        yield np.append(moves, False)[paths.graph.labels] | ~enabled[paths.states][sources]
+def cycle_of(program: Program, events: Collection[int]) -> Searched:
+    """Its run is a lasso whose loop has only steps with these events, and at least one."""
+    terms = Terms()
+    forever = terms.release(terms.false, terms.atom(Taken(Steps(frozenset(events)))))
+    return (
+        Question(program, automaton.of_term(terms, terms.eventually(forever)), []).lasso().searched
+    )
