@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from kripke2ffa.model import types
-from kripke2ffa.model.types import ArrayOf, ListOf, Option, Record, SetOf, Type
+from kripke2ffa.model.types import NOTHING, ArrayOf, ListOf, Option, Record, SetOf, Type
 from kripke2ffa.model.variables import BOOL, Domain, Variable
 
 
@@ -63,7 +63,7 @@ def columns(type_: Type) -> tuple[Column, ...]:
             return Column(".size", Domain(0, capacity)), *_repeated(element, capacity)
         case ArrayOf(index, element):
             return _repeated(element, index.size)
-    return (Column("", type_),)
+    return () if type_ == NOTHING else (Column("", type_),)
 
 
 def _repeated(element: Type, times: int) -> tuple[Column, ...]:

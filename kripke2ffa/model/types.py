@@ -86,10 +86,14 @@ class SetOf:
 
 @dataclass(frozen=True)
 class ListOf:
-    """The length, and then the leaves of each place."""
+    """The length, and then the leaves of each place.
+
+    In a channel of another language the unused places are `zeroed`. Such a list is only shown.
+    """
 
     capacity: int
     element: "Type"
+    zeroed: bool = False
 
     @cached_property
     def leaves(self) -> tuple[Domain, ...]:
@@ -198,8 +202,6 @@ def value(type_: Type, row: Sequence[int]) -> Value:
 
 def row_of(type_: Type, given: object) -> Row | None:
     """The inverse of `value`, or None for what is not a value of the type."""
-    if isinstance(type_, Domain):
-        return None if (number := type_.number(given)) is None else (number,)
     text = str(given).lower() if isinstance(given, bool) else str(given)
     try:
         row = _read(type_, text)
@@ -224,4 +226,5 @@ def _read(type_: Type, text: str) -> Row:
     row, places = [len(items)] if isinstance(type_, ListOf) else [], list(parts(type_))
     for item, (kind, _) in zip(items, places[: row[0] if row else None], strict=True):
         row += _read(kind, item)
-    return (*row, *lowest(type_)[len(row) :])
+    unused = lowest(type_)[len(row) :]
+    return (*row, *([0] * len(unused) if isinstance(type_, ListOf) and type_.zeroed else unused))
