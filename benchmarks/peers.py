@@ -55,7 +55,7 @@ print(str(included).lower(), time.perf_counter() - started)
 """
 
 
-def _ratios(own: Measured, peer: Measured) -> list[object]:
+def ratios(own: Measured, peer: Measured) -> list[object]:
     if peer.code < 0:
         return [own, f"over {peer.seconds:.0f} s", f"over {peer.seconds / own.seconds:.0f}", ""]
     return [
@@ -66,14 +66,14 @@ def _ratios(own: Measured, peer: Measured) -> list[object]:
     ]
 
 
-def _has(*programs: str) -> bool:
+def has(*programs: str) -> bool:
     missing = [program for program in programs if not shutil.which(program)]
     if missing:
         print(f"\nSkipped: {', '.join(missing)} is not on the PATH.")
     return not missing
 
 
-def _imports(setting: Setting, package: str) -> bool:
+def imports(setting: Setting, package: str) -> bool:
     found = once([setting.python, "-c", f"import {package}"]).code == 0
     if not found:
         print(f"\nSkipped: {setting.python} cannot import {package}.")
@@ -103,34 +103,34 @@ def spin(setting: Setting) -> None:
             start_up = range(_START_UP_STATES if "init" in promela.read_text() else 1)
             agree(promela.stem, int(float(stored[0])) - states in start_up, True)
             speeds.append(peer.seconds / own.seconds)
-            yield promela.stem, states, *_ratios(own, peer), f"{default.seconds:.1f} s"
+            yield promela.stem, states, *ratios(own, peer), f"{default.seconds:.1f} s"
         if speeds:
             yield "geometric mean", "", "", "", statistics.geometric_mean(speeds), "", ""
 
-    if _has("spin", "cc"):
+    if has("spin", "cc"):
         table("SPIN", ["model", "states", *_HEADER, "SPIN's default"], rows())
 
 
 def rumur(setting: Setting) -> None:
-    if _has("rumur", "cc"):
+    if has("rumur", "cc"):
         (setting.scratch / "m.m").write_text(PHILOSOPHERS)
         generate = "rumur --deadlock-detection off --output m.c m.m"
         _build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
         model = ours("explore", MODELS / "philosophers.gcl", "-D", "N=15")
         own, peer = in_turn(model, ["./m"], folder=setting.scratch)
         agree("Rumur", own.answer["states"], int(re.findall(r"(\d+) states, ", peer.output)[-1]))
-        table("Rumur", ["model", *_HEADER], [["philosophers, N=15", *_ratios(own, peer)]])
+        table("Rumur", ["model", *_HEADER], [["philosophers, N=15", *ratios(own, peer)]])
 
 
 def storm(setting: Setting) -> None:
     path = setting.data / "prism/csma3_4.nm"
-    if _imports(setting, "stormpy") and path.exists():
+    if imports(setting, "stormpy") and path.exists():
         own, peer = in_turn(ours("explore", path), [setting.python, "-c", STORM, path])
         agree("Storm", own.answer["states"], int(peer.output.split()[-1]))
-        table("Storm", ["model", *_HEADER], [[path.name, *_ratios(own, peer)]])
+        table("Storm", ["model", *_HEADER], [[path.name, *ratios(own, peer)]])
 
 
-def _written(setting: Setting, system: str, size: int) -> Path:
+def written(setting: Setting, system: str, size: int) -> Path:
     path = setting.scratch / f"{system.partition(':')[2]}{size}.aut"
     once(ours("explore", MODELS / system, "-D", f"N={size}", "-o", path))
     return path
@@ -148,13 +148,13 @@ def _small_pairs(setting: Setting) -> Iterator[tuple[str, Path, Path]]:
         yield f"{path.stem} in damaged", path, damaged
     yield (
         "Guesser in Tracker, N=12",
-        *(_written(setting, f"seen.gcl:{n}", 12) for n in ("Guesser", "Tracker")),
+        *(written(setting, f"seen.gcl:{n}", 12) for n in ("Guesser", "Tracker")),
     )
 
 
 def mcrl2(setting: Setting) -> None:
     def rows() -> Rows:
-        chain, queue = (_written(setting, f"buffers.gcl:{name}", 13) for name in ("Chain", "Queue"))
+        chain, queue = (written(setting, f"buffers.gcl:{name}", 13) for name in ("Chain", "Queue"))
         large = [("Chain in Queue, N=13", chain, queue), ("Queue in Chain, N=13", queue, chain)]
         for pairs, least in ((large, 3), (_small_pairs(setting), 1)):
             for name, *files in pairs:
@@ -162,9 +162,9 @@ def mcrl2(setting: Setting) -> None:
                 own, peer = in_turn(ours("refines", *files), compare, patience=60, least=least)
                 if peer.code >= 0:
                     agree(name, own.code == 0, peer.output.split()[-1] == "true")
-                yield name, own.answer["verdict"], *_ratios(own, peer)
+                yield name, own.answer["verdict"], *ratios(own, peer)
 
-    if _has("ltscompare"):
+    if has("ltscompare"):
         table("mCRL2", ["inclusion", "verdict", *_HEADER], rows())
 
 
@@ -177,7 +177,7 @@ def mata(setting: Setting) -> None:
             verdict, seconds = peer.output.split() if peer.code == 0 else ("", "nan")
             if verdict:
                 agree(name, own.code == 0, verdict == "true")
-            yield name, *_ratios(own, peer), f"{float(seconds):.3f} s" * bool(verdict)
+            yield name, *ratios(own, peer), f"{float(seconds):.3f} s" * bool(verdict)
 
-    if _imports(setting, "libmata"):
+    if imports(setting, "libmata"):
         table("libmata", ["inclusion", *_HEADER, "libmata's calls alone"], rows())
