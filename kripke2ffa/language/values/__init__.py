@@ -1,0 +1,1 @@
+"""Values of any type as expressions over the state. Nothing here knows of syntax."""
