@@ -95,7 +95,10 @@ class Grammar:
     def _spellings(self, names: Iterable[str]) -> Iterable[str]:
         for name in set(names) - {"$END"}:
             pattern = self._parser.get_terminal(name).pattern
-            yield pattern.value if pattern.type == "str" else _FRIENDLY.get(name, "an operator")
+            if pattern.type == "str":
+                yield pattern.value
+            elif not re.match(r"\(?[a-z#]", pattern.value):  # a keyword that looks ahead
+                yield _FRIENDLY.get(name, "an operator")
 
 
 def _expectation(found: str, expected: set[str]) -> str:

@@ -4,13 +4,12 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import InputError, Position
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.language import reader
 from kripke2ffa.language.syntax import quoted
 from kripke2ffa.model import labels
@@ -22,17 +21,8 @@ _INTEGER = re.compile("0|-?[1-9][0-9]{0,17}")
 
 
 def read(file: Input) -> Model:
-    loaded: list[Model] = []
-
-    def load(target: str, at: Position) -> Model:
-        assert file.files
-        loaded.append(file.files.load(target, at))
-        caps.LOADS.check(sum(len(model.paths) for model in loaded), at)
-        return loaded[-1]
-
-    model = reader.read(file.source(), file.options.constants, load)
-    constants = {name: value for m in (*loaded, model) for name, value in m.constants.items()}
-    return replace(model, constants=constants, paths=tuple(p for m in loaded for p in m.paths))
+    assert file.files
+    return reader.read(file.source(), file.options.constants, file.files)
 
 
 def write(automaton: Automaton, _: Options) -> Iterator[str]:
