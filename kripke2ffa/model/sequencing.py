@@ -63,7 +63,7 @@ def for_each(command: Command, counters: Sequence[Counter]) -> Command:
     combinations = 1
     for counter in counters:
         combinations *= counter.high + 1
-        caps.INITIAL_STATES.check(combinations, next(iter(command.positions), None))
+        caps.UNROLLING.check(combinations, next(iter(command.positions), None))
     whole = counters[0] if len(counters) == 1 else Counter(low=0, high=combinations - 1)
     digits: dict[Expr, Expr] = {}
     rest: Expr = whole
