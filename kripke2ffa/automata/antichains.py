@@ -81,7 +81,7 @@ def decide(smaller: Automaton, bigger: Reduction, effort: int) -> Verdict | None
     if verdict := plain(smaller, bigger.automaton, _PLAIN_SHARE * effort):
         return verdict
     bigger.simulate(effort)
-    return bigger.simulated and with_simulation(smaller, bigger.simulated, effort)
+    return with_simulation(smaller, bigger.simulated, effort) if bigger.simulated else None
 
 
 def plain(smaller: Automaton, bigger: Automaton, effort: int) -> Verdict | None:

@@ -4,11 +4,12 @@ For a label, a state is ENABLED, FLANKED or NEITHER. Each side also gets an extr
 which is flanked on everything: the paper's top state. Silent steps interleave.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, chain
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import hash_index, run_end, slot_of
 from kripke2ffa.base import budget
@@ -121,6 +122,13 @@ def whole_product(
     built = product(rules, left, right, starts=starts)
     assert built
     return built
+
+
+def reached_by(automaton: Automaton, word: Iterable[str]) -> Array:
+    """The class of a word, whose actions outside the alphabet are skipped. It suits long words."""
+    guide = chain([action for action in word if action in automaton.numbers], automaton.alphabet)
+    pairs = whole_product(INTERSECTION, (automaton, None), (guide, None))
+    return np.sort(pairs.left[pairs.right == guide.states - 1])
 
 
 def _side(automaton: Automaton, unflanked: Graph | None) -> Side:

@@ -152,7 +152,8 @@ def reduced(automaton: Automaton, effort: int) -> Automaton | None:
     rows = above.view(np.dtype((np.void, above[0].nbytes))).ravel()
     _, originals, numbers = np.unique(rows, return_index=True, return_inverse=True)
     merged = renumbered(plain, numbers)
-    starts = Graph.of(1, *np.zeros((2, len(merged.initial))), merged.initial)
+    zeros = np.zeros_like(merged.initial)
+    starts = Graph.of(1, zeros, zeros, merged.initial)  # the initial states are a choice too
     graph, starts = (_best_options(g, above, originals) for g in (merged.graph, starts))
     return trimmed(Automaton(plain.alphabet, graph, starts.targets))
 

@@ -1,7 +1,6 @@
 """What the refinements share: running an implementation beside a specification's automaton."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -60,8 +59,8 @@ def demand_of(program: Program, alphabet: Sequence[str]) -> Demand:
         nonlocal explored
         if explored is None:
             # The search reports a model error, unless a counterexample comes first.
-            with budget.current().attempt(effort // _STEPS_PER_STATE), suppress(ModelError):
-                explored = Kripke(program).automaton.projected(alphabet)
+            with budget.current().attempt(effort // _STEPS_PER_STATE):
+                explored = Kripke(program, until_error=True).automaton.projected(alphabet)
         return explored
 
     return demand

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kripke2ffa.automata.automaton import Automaton, chain
 from kripke2ffa.automata.demand import StandIn
 from kripke2ffa.automata.ffa import FFA
-from kripke2ffa.base.arrays import Array
+from kripke2ffa.automata.product import reached_by
 from kripke2ffa.checking import building
 from kripke2ffa.checking.refinement import searches, whereabouts
 from kripke2ffa.checking.results import Result
@@ -77,7 +77,7 @@ def explained(result: Result, spec: System, exact: list[Automaton]) -> Result:
         message += "; to ignore such actions use `respects` (--project), or `hide` them"
     refused: set[str] = set()
     for part in exact:
-        refused |= set(part.alphabet).difference(part.enabled(_after(part, trace[:-1])))
+        refused |= set(part.alphabet).difference(part.enabled(reached_by(part, trace[:-1])))
     allowed = tuple(action for action in spec.alphabet if action not in refused)
     return replace(result, message=message, allowed=allowed)
 
@@ -108,11 +108,7 @@ def _specification(spec: System, impl: Program) -> _Specification:
 
 def _until_broken(run: Run, exact: list[Automaton]) -> Run:
     """A run that is not a shortest one may have left the specification before its last step."""
-    while run.trace and not all(_after(part, run.trace[:-1]).size for part in exact):
+    while run.trace and not all(reached_by(part, run.trace[:-1]).size for part in exact):
         visible = [number for number, step in enumerate(run.steps, 1) if step.visible]
         run = replace(run, steps=run.steps[: visible[-2] if len(visible) > 1 else 0])
     return run
-
-
-def _after(part: Automaton, word: list[str]) -> Array:
-    return part.after(action for action in word if action in part.numbers)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kripke2ffa.automata.automaton import chain
+from kripke2ffa.automata.product import reached_by
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import LimitReached
 from kripke2ffa.checking import building
@@ -17,17 +18,18 @@ from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import finished
 from kripke2ffa.model.naming import uniquely_named
 from kripke2ffa.model.runs import ModelError
-from kripke2ffa.model.systems import Derived, System
+from kripke2ffa.model.systems import Derived, System, stored_automaton
 from kripke2ffa.model.variables import Value
 
 SHOWN = 4
+_ENTRIES_PER_STATE = 16  # following a word takes a table of its length times the alphabet
 
 
 class _States(NamedTuple):
-    """The first few of `count` states."""
+    """The first few of `total` states."""
 
     some: list[dict[str, Value]]
-    count: int
+    total: int
 
 
 def located(result: Result, spec: System, word: Sequence[str], *, factored: bool = False) -> Result:
@@ -39,7 +41,7 @@ def located(result: Result, spec: System, word: Sequence[str], *, factored: bool
         choices = itertools.islice(itertools.product(*(part.some for part in parts)), SHOWN)
         states = [{name: v for own in choice for name, v in own.items()} for choice in choices]
         result = replace(result, specification=tuple(state for state in states if state))
-        count = math.prod(part.count for part in parts)
+        count = math.prod(part.total for part in parts)
         if 0 < len(result.specification) < count:
             note = f"The specification could be in {count:,} states, of which {SHOWN} are shown."
             result = replace(result, notes=(*result.notes, note))
@@ -55,11 +57,15 @@ def _after(system: System, word: Sequence[str]) -> _States:
         return _States([{}], 1)
     sides = [_after(part, word) for part in system.parts if set(word) <= set(part.alphabet)]
     some = [state for side in sides for state in side.some]
-    return _States(some[:SHOWN], sum(side.count for side in sides))
+    return _States(some[:SHOWN], sum(side.total for side in sides))
 
 
 def _searched(system: System, word: Sequence[str]) -> _States:
     program = building.trace_program_of(system)
+    if automaton := stored_automaton(system):  # its state is its one variable
+        states = reached_by(automaton, word)
+        return _States([program.values((q,)) for q in states[:SHOWN].tolist()], len(states))
+    budget.current().check_states(len(word) * len(system.alphabet) // _ENTRIES_PER_STATE)
     observer = searches.following(program, chain(word, system.alphabet))
     search = finished(Query(program, observer=observer))
     packed, stepper = search.store.states(0, len(search.store)), search.machine.stepper
