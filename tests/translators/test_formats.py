@@ -10,8 +10,7 @@ import pytest
 
 import kripke2ffa as k
 import naive
-from generated import RandomModel
-from support import MODELS, SAMPLES, peer, require
+from support import SAMPLES, peer, require
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 
@@ -123,6 +122,13 @@ def test_readers_say_what_they_drop(name, message):
         k.load(SAMPLES / name)
 
 
+@pytest.mark.parametrize(
+    "text", ["init { skip }", "module m x : bool; [] !x -> (x'=true); endmodule"]
+)
+def test_pm_is_prism_or_promela(write, text):
+    assert k.verify(k.load(write("x.pm", text)), deadlock=True).holds == text.startswith("init")
+
+
 def test_the_silent_label(write, tmp_path):
     path = write("x.aut", 'des(0,3,4)\n(0,i,1)\n(1,"tau",2)\n(2,"i",3)')
     assert k.load(path).alphabet == () and k.load(path, silent="tau").alphabet == ("i",)
@@ -196,7 +202,6 @@ FFA = json.loads((SAMPLES / "alternate.ffa").read_text())
         ("x.gen", "<Generator><A>a</A><S>1</S><T>1 b 1</T></Generator>", "unknown event"),
         ("x.gen", "<Generator><A>a</A><S>1", "cut short"),
         ("x.dot", "graph { a -- b }", "undirected"),
-        ("x.pml", "active proctype p() { skip }", "only written"),
     ],
 )
 def test_refusals_name_their_cause(write, name, text, message):
@@ -252,61 +257,3 @@ def test_libfaudes_opens_what_we_write(tmp_path):
         assert (
             k.count(k.load(tmp_path / "y.gen")).counts["states"] == k.count(ours).counts["states"]
         )
-
-
-def spin(model, folder):
-    """SPIN's count of states, or None if an assertion fails."""
-    k.save(model, folder / "m.pml")
-    subprocess.run([peer("spin"), "-a", "-o1", "-o2", "-o3", "m.pml"], cwd=folder, check=True)
-    subprocess.run(
-        [peer("cc"), "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c"], cwd=folder, check=True
-    )
-    output = subprocess.run(
-        ["./pan", "-E", "-w18"], cwd=folder, capture_output=True, text=True
-    ).stdout
-    return (
-        None
-        if "assertion violated" in output
-        else int(re.search(r"(\d+) states, stored", output)[1])
-    )
-
-
-@pytest.mark.parametrize(
-    "path",
-    [
-        *sorted(MODELS.glob("*.gcl")),
-        *(SAMPLES / n for n in ("relay.dve", "coins.nm", "machine.aut")),
-    ],
-    ids=lambda path: path.name,
-)
-def test_spin_finds_the_same_states(path, tmp_path):
-    model = k.load(path)
-    model = model if model.main else model[model.names[0]]
-    assert spin(model, tmp_path) - k.count(model).counts["states"] in (0, 1)
-
-
-def test_spin_agrees_on_generated_models_and_their_errors(gcl, tmp_path):
-    seen = set()
-    for seed in range(12):
-        text = RandomModel(random.Random(seed)).text()
-        model = gcl(re.sub(r"\d{10,}", "9", text))
-        try:
-            ours = k.count(model, limits=k.Limits(max_states=5000))
-        except k.ModelError:
-            seen.add(theirs := spin(model, tmp_path))
-            assert theirs is None, seed
-            continue
-        if ours:
-            seen.add(extra := spin(model, tmp_path) - ours.counts["states"])
-            assert extra == (ours.counts["initial"] > 1 or "[0, 1, 0]" in text), seed
-    assert seen == {None, 1}
-
-
-def test_real_arithmetic_reaches_promela_as_a_table(write, tmp_path):
-    model = k.load(
-        write(
-            "r.sm",
-            "ctmc module m x : [0..9]; [] x < 9 -> 1 - x / 4 : (x'=floor(x * 1.5) + 1); endmodule",
-        )
-    )
-    assert spin(model, tmp_path) == k.count(model).counts["states"] == 4

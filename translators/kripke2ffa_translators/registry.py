@@ -3,7 +3,7 @@
 import importlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -32,7 +32,7 @@ class Format(NamedTuple):
     name: str
     extensions: tuple[str, ...]
     signature: bytes
-    reader: str = ""
+    reader: str
     writer: str = ""
     writes: Literal["automaton", "visible", "ffa", "program"] | None = None
 
@@ -50,7 +50,14 @@ FORMATS = (
         "automaton",
     ),
     Format("Waters", (".wmod", ".wdes"), rb"<(\w+:)?(Module|ProductDES)\s", "waters.reader"),
-    Format("Promela", (".pml",), rb"\bproctype\b", "", "promela.writer", "program"),
+    Format(
+        "Promela",
+        (".pml", ".prom", ".promela"),
+        rb"\bproctype\s+\w+\s*\(|^\s*init\s*\{",
+        "promela.reader",
+        "promela.writer",
+        "program",
+    ),
     Format(
         "DVE",
         (".dve",),
@@ -157,9 +164,12 @@ def _parse(file: Input, named: Format | None) -> Model:
         raise InputError(f"{file.name} is empty")
     looks = [f for f in FORMATS if re.search(f.signature, file.head[:65536], re.MULTILINE)]
     format_ = named or next(iter(looks), None)
-    if format_ is None or not format_.reader:
-        cause = f"{format_.name} is only written" if format_ else "its format is not known"
-        raise InputError(f"cannot read {file.name}: {cause}", hint=f"these are read: {_readable()}")
+    if Path(file.name.lower().removesuffix(".gz")).suffix == ".pm" and format_ not in looks:
+        # Both PRISM and Promela go by this extension.
+        format_ = next((look for look in looks if look.name == "Promela"), format_)
+    if format_ is None:
+        cause = f"cannot read {file.name}: its format is not known"
+        raise InputError(cause, hint=f"these are read: {_readable()}")
     try:
         model: Model = _imported(format_.reader).read(file)
     except InputError as error:
@@ -175,5 +185,4 @@ def _parse(file: Input, named: Format | None) -> Model:
 
 
 def _readable() -> str:
-    extensions: Iterable[str] = (e for f in FORMATS if f.reader for e in f.extensions)
-    return ", ".join(extensions)
+    return ", ".join(extension for format_ in FORMATS for extension in format_.extensions)

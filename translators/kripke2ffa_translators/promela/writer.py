@@ -7,18 +7,18 @@ deadlock is an invalid end state.
 import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from kripke2ffa.base import caps
+from kripke2ffa.base import budget, caps
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model import interpreter
+from kripke2ffa.model import sequencing
 from kripke2ffa.model.commands import Command
-from kripke2ffa.model.expressions import Const, Expr, Lookup
+from kripke2ffa.model.expressions import Cell, Const, Counter, Expr, Lookup
+from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.program import NO_EVENT, Program, Rule
-from kripke2ffa.model.variables import Domain
+from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators.files import Options
-from kripke2ffa_translators.promela.printing import INT, Expressions
+from kripke2ffa_translators.promela.printing import INT, Expressions, Statements, fitting
 
 _TYPES = {
     "bit": Domain(0, 1),
@@ -26,21 +26,20 @@ _TYPES = {
     "short": Domain(-(2**15), 2**15 - 1),
     "int": INT,
 }
-
-
-class _Offer(NamedTuple):
-    """A command, with the guard and counter of one round of its loop."""
-
-    command: Command
-    guard: Expr
-    counter: int = 0
+_SPINS_OWN_BYTES = 1024  # its default for a whole state, so ample for its part of one
 
 
 def write(program: Program, _: Options) -> Iterator[str]:
     text = _Text(program)
     options = [option for rule in program.rules for option in text.options(rule)]
-    yield "/* spin -a -o1 -o2 -o3 FILE && cc -DNOREDUCE -o pan pan.c && ./pan -E */\n\n"
-    yield from text.declarations()
+    if program.ended.high:  # a loop that adds no state, so that the end is no deadlock
+        options.append(f"timeout && {text.value(program.ended)}")
+    # By default SPIN gives up at a depth of 10,000, and on a state of over 1,024 bytes.
+    flags = f"-DNOREDUCE -DSC -DVECTORSZ={_SPINS_OWN_BYTES + 4 * len(program.cells)}"
+    yield f"/* spin -a -o1 -o2 -o3 FILE && cc {flags} -o pan pan.c && ./pan -E */\n\n"
+    yield from map(text.declaration, program.variables)
+    for entries, name in text.tables.items():
+        yield f"hidden int {name}[{len(entries)}] = {{{', '.join(map(str, entries))}}};\n"
     yield f"hidden int next_[{max(text.temporaries, 1)}];\n\nactive proctype model() {{\n"
     if start := text.start():
         yield f"  atomic {{\n    {start}\n  }};\n"
@@ -54,106 +53,103 @@ class _Text(Expressions):
         super().__init__(program)
         self.temporaries = self.count = 0
 
-    def declarations(self) -> Iterator[str]:
-        for variable, name in self.names.items():
-            low, high = self.fitting(variable.domain.low), self.fitting(variable.domain.high)
-            kind = next(
-                k for k, domain in _TYPES.items() if domain.low <= low and high <= domain.high
-            )
-            kind = "byte" if kind == "bit" and variable.shape else kind
-            first = set(variable.initial)
-            value = f" = {variable.initial[0]}" if len(first) == 1 and None not in first else ""
-            yield f"{kind} {name}{f'[{variable.cells}]' * bool(variable.shape)}{value};\n"
+    def declaration(self, variable: Variable) -> str:
+        low, high = fitting(variable.domain.low), fitting(variable.domain.high)
+        kind = next(k for k, domain in _TYPES.items() if domain.low <= low and high <= domain.high)
+        if kind == "bit" and variable.shape:
+            kind = "byte"
+        first, *others = set(self.program.initial[variable])
+        value = "" if others or first is None else f" = {first}"
+        return f"{kind} {self.place(variable, variable.cells)}{value};\n"
 
     def start(self) -> str:
         """Statements that set what the declarations cannot."""
         cells = [(v, n) for v in self.program.variables for n in range(v.cells)]
-        places = [self.names[v] + f"[{n}]" * bool(v.shape) for v, n in cells]
+        places = [self.place(*cell) for cell in cells]
         if not self.program.constraint.always_true:
-            states = list(
-                itertools.islice(interpreter.initial_states(self.program), caps.COMMANDS.most + 1)
-            )
+            states = list(itertools.islice(initial_states(self.program), caps.COMMANDS.most + 1))
             caps.COMMANDS.check(len(states))
             if not states:
                 raise InputError("there is no initial state, which Promela cannot express")
-            choices = (
-                "; ".join(map("{} = {}".format, places, state)) or "skip" for state in states
-            )
+            choices = ("; ".join(map("{} = {}".format, places, s)) or "skip" for s in states)
             return "if\n    :: " + "\n    :: ".join(choices) + "\n    fi"
         statements = []
+        uneven = {v for v, firsts in self.program.initial.items() if len(set(firsts)) > 1}
         for (variable, number), place in zip(cells, places, strict=True):
-            if variable.initial[number] is None:
+            if (first := self.program.initial[variable][number]) is None:
                 caps.COMMANDS.check(variable.domain.size)
-                statements.append(
-                    f"if {' '.join(f':: {place} = {v}' for v in variable.domain.values)} fi"
-                )
-            elif len(set(variable.initial)) > 1:
-                statements.append(f"{place} = {variable.initial[number]}")
+                values = " ".join(f":: {place} = {value}" for value in variable.domain.values)
+                statements.append(f"if {values} fi")
+            elif variable in uneven:
+                statements.append(f"{place} = {first}")
         return ";\n    ".join(statements)
 
     def options(self, rule: Rule) -> Iterator[str]:
-        for offers in itertools.product(
-            *([o for c in part for o in self._offers(c)] for part in rule.parts)
-        ):
+        offers = [[c for command in part for c in _unrolled(command)] for part in rule.parts]
+        for commands in itertools.product(*offers):
             self.count += 1
             caps.COMMANDS.check(self.count)
-            first = offers[0]
-            guard = " && ".join(self.value(offer.guard, offer.counter) for offer in offers)
-            choice = self.value(rule.choice, first.counter)
-            if len(offers) == 1 and (first.guard.fallible or rule.choice.fallible):
-                picks = ex.all_of([first.guard, ex.apply(">=", rule.choice, ex.FALSE)])
-                yield f"d_step {{ !{self.safe(picks, first.counter)} -> assert(false) }}"
-            for offer in reversed(offers):
-                guard = (
-                    f"{self.safe(offer.guard, offer.counter)} && {guard}"
-                    if offer.guard.fallible
-                    else guard
-                )
-            guard += f" && {self.safe(rule.choice, first.counter)}" * rule.choice.fallible
-            events = dict(enumerate(rule.events))
-            if choice.isdigit():
-                events = {int(choice): rule.events[int(choice) if len(events) > 1 else 0]}
-            live = {number: event for number, event in events.items() if event != NO_EVENT}
-            if 0 < len(live) < len(events):
-                guard += " && (" + " || ".join(f"{choice} == {number}" for number in live) + ")"
-            if live:
-                name = self.program.events[next(iter(live.values()))].name
-                name = re.sub(r"[^A-Za-z0-9_(),.!?> -]", "_", name)[:200]
-                shown = (
-                    f'"{name}\\n"'
-                    if len(live) == 1
-                    else f'"{name.partition("(")[0]} #%d\\n", {choice}'
-                )
-                body = "; ".join([f"printf({shown})", *self._updates(offers)])
-                yield f"d_step {{ {guard} -> {body} }}"
+            choice = commands[0].choice if len(commands) == 1 else ex.FALSE
+            guard = ex.all_of(command.guard for command in commands)
+            events = rule.events if len(rule.events) > 1 else rule.events * (choice.high + 1)
+            possible = range(choice.low, choice.high + 1)
+            live = {number: events[number] for number in possible if events[number] != NO_EVENT}
+            picked = ex.apply(">=", choice, ex.FALSE)
+            if len(commands) == 1 and (tested := ex.all_of([guard, picked])).fallible:
+                yield f"d_step {{ !{self.safe(tested)} -> assert(false) }}"
+            if len(live) < len(possible):
+                picked = ex.any_of(ex.apply("==", choice, ex.const(number)) for number in live)
+            guard = ex.all_of([guard, picked])
+            if live and guard.high:
+                statements = Statements(self)
+                body = "; ".join([self._announcement(live, choice), *statements.of(commands)])
+                self.temporaries = max(self.temporaries, statements.temporaries)
+                test = f"{self.safe(guard)} && " if guard.fallible else ""
+                yield f"d_step {{ {test}{self.value(guard)} -> {body} }}"
 
-    def _offers(self, command: Command) -> Iterator[_Offer]:
-        if command.loop is None:
-            yield _Offer(command, command.guard)
-            return
-        (state,) = command.loop.start.args
-        for value in range(state.low, state.high + 1):
-            here = ex.all_of([ex.apply("==", state, ex.const(value)), command.guard])
-            ends = [int(end.table[value]) for end in command.loop[1:] if isinstance(end, Lookup)]
-            yield from (_Offer(command, here, counter) for counter in range(*ends))
+    def _announcement(self, events: dict[int, int], choice: Expr) -> str:
+        name = self.program.events[next(iter(events.values()))].name
+        name = re.sub(r"[^A-Za-z0-9_(),.!?> \[\]-]", "_", name)[:200]
+        if len(events) == 1:
+            return f'printf("{name}\\n")'
+        return f'printf("{name.partition("(")[0]} #%d\\n", {self.value(choice)})'
 
-    def _updates(self, offers: tuple[_Offer, ...]) -> Iterator[str]:
-        """Simultaneous updates first put each index and value in a variable that is not stored."""
-        stores, used = [], 0
-        for command, _, counter in offers:
-            for target, value in command.updates:
-                checked = [self.safe(e, counter) for e in (target, value) if e.fallible]
-                yield from (f"assert({condition})" for condition in checked)
-                index, stored = self.value(target.args[0], counter), self.value(value, counter)
-                if not command.sequential and not (isinstance(value, Const) and index.isdigit()):
-                    if not index.isdigit():
-                        yield f"next_[{used}] = {index}"
-                        index, used = f"next_[{used}]", used + 1
-                    yield f"next_[{used}] = {stored}"
-                    stored, used = f"next_[{used}]", used + 1
-                stores.append(f"{self.place(target, index)} = {stored}")
-                if command.sequential:
-                    yield stores.pop()
-            yield from (f"assert({self.safe(c, counter)})" for c in command.checks if c.fallible)
-        self.temporaries = max(self.temporaries, used)
-        yield from stores
+
+def _unrolled(command: Command) -> Iterator[Command]:
+    """A command for each round of its loop."""
+    if command.then:
+        cause = "a model with atomic sequences cannot be written as Promela"
+        raise InputError(cause, next(iter(command.positions), None), "give SPIN its own file")
+    if command.loop is None:
+        yield command
+        return
+    for count, (value, applies) in enumerate(_rounds(*command.loop)):
+        caps.COMMANDS.check(count)
+        budget.current().checkpoint()
+        yield _in_round(command, ex.const(value)).only_if(applies)
+
+
+def _rounds(counter: Counter, start: Expr, stop: Expr) -> Iterator[tuple[int, Expr]]:
+    """Each value of the counter, and the condition that the loop has it."""
+    match start, stop:
+        case Lookup(args=(Cell() as state,)) as first, Lookup(args=(same,)) as last if (
+            same is state
+        ):
+            # The edges of a stored automaton, each of which belongs to one state.
+            for number in range(state.low, state.high + 1):
+                here = ex.apply("==", state, ex.const(number))
+                yield from ((edge, here) for edge in range(first.table[number], last.table[number]))
+        case _:
+            for value in range(max(counter.low, start.low), min(counter.high + 1, stop.high)):
+                bounds = (
+                    ex.apply("<=", start, ex.const(value)),
+                    ex.apply(">", stop, ex.const(value)),
+                )
+                yield value, ex.all_of(bounds)
+
+
+def _in_round(command: Command, value: Const) -> Command:
+    def fixed(expression: Expr) -> Expr:
+        return ex.rewritten(expression, lambda node: value if isinstance(node, Counter) else node)
+
+    return sequencing.mapped(command, fixed)
