@@ -23,8 +23,8 @@ _HOMES = {
     "api.constructions": "compose explore hide intersect quotient rename translate union",
     "api.loading": "from_networkx load",
     "api.outputs": "draw save to_networkx write_junit write_report",
-    "api.questions": "check count equivalent flankable refines synthesize universal validate"
-    " verify",
+    "api.questions": "check controllable count equivalent flankable refines synthesize universal"
+    " validate verify",
     "api.running": "replay simulate sweep",
     "automata.automaton": "Automaton",
     "automata.builder": "Builder",
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from kripke2ffa.api.outputs import draw, save, to_networkx, write_junit, write_report
     from kripke2ffa.api.questions import (
         check,
+        controllable,
         count,
         equivalent,
         flankable,
@@ -101,6 +102,7 @@ __all__ = [
     "Step",
     "check",
     "compose",
+    "controllable",
     "count",
     "draw",
     "equivalent",

@@ -1,24 +1,39 @@
-"""The property that `verify` is given, as a claim."""
+"""From the arguments of a question, or the flags of a command, to a claim."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from kripke2ffa.api.subjects import Subject, system_of
 from kripke2ffa.base.errors import InputError, Locator, Source
 from kripke2ffa.language.reader import plain_condition
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import (
     Claim,
+    Comparison,
     Condition,
     DeadlockFree,
     DivergenceFree,
     Model,
     Nonblocking,
+    Semantics,
     Temporal,
 )
 from kripke2ffa.model.expressions import Expr
 
 _KINDS = ("deadlock", "divergence", "nonblocking", "always", "reaches", "ltl", "ctl")
 _MODIFIED = {"unless": "deadlock", "marked": "nonblocking", "fair": "ltl"}
+
+
+def comparison(
+    relation: Literal["refines", "respects", "equals"],
+    first: Subject,
+    second: Subject,
+    semantics: Semantics,
+) -> Comparison:
+    if semantics not in get_args(Semantics):
+        hint = f"it is one of: {', '.join(get_args(Semantics))}"
+        raise InputError(f"unknown semantics {semantics!r:.80}", hint=hint)
+    return Comparison(relation, system_of(first), system_of(second), semantics)
 
 
 @dataclass(frozen=True)

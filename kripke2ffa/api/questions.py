@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from kripke2ffa.api import subjects
-from kripke2ffa.api.properties import Property
+from kripke2ffa.api.properties import Property, comparison
 from kripke2ffa.api.subjects import Patterns, Subject, system_of
 from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
@@ -18,7 +18,7 @@ from kripke2ffa.checking import claims, languages, synthesis
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.checking.synthesis import Synthesis
-from kripke2ffa.model.document import Comparison, Model, Size
+from kripke2ffa.model.document import Controllable, Model, Semantics, Size
 from kripke2ffa.model.systems import agreed
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ def refines(
     spec: Subject,
     *,
     project: bool = False,
+    semantics: Semantics = "traces",
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
@@ -76,10 +77,11 @@ def refines(
 ) -> Result:
     """Is every trace of `impl` one of `spec`? `project` first hides what `spec` does not know.
 
-    `modular` divides by one component at a time, beginning with those named in `order`.
+    The `semantics` "failures" also compares what they refuse, and "failures-divergences" their
+    silent loops too. `modular` decides part by part, beginning with those named in `order`.
     """
     with budget.enforce(limits):
-        claim = Comparison("respects" if project else "refines", system_of(impl), system_of(spec))
+        claim = comparison("respects" if project else "refines", impl, spec, semantics)
         return claims.decide(claim, strategy(client, modular, order))
 
 
@@ -87,13 +89,16 @@ def equivalent(
     first: Subject,
     second: Subject,
     *,
+    semantics: Semantics = "traces",
+    modular: bool = False,
+    order: Sequence[str] = (),
     limits: Limits | None = None,
     client: "Client | str | None" = None,
 ) -> Result:
-    """Do the two have the same traces?"""
+    """Do the two have the same traces, or the same failures in such a `semantics`?"""
     with budget.enforce(limits):
-        claim = Comparison("equals", system_of(first), system_of(second))
-        return claims.decide(claim, strategy(client))
+        claim = comparison("equals", first, second, semantics)
+        return claims.decide(claim, strategy(client, modular, order))
 
 
 def verify(
@@ -126,6 +131,29 @@ def verify(
     def compute() -> Result:
         claim = wanted.claim(subjects.composed([subject, *others]))
         return claims.decide(claim, strategy(client, modular, order))
+
+    with budget.enforce(limits):
+        return settled(compute)
+
+
+def controllable(
+    supervisor: Subject,
+    *plants: Subject,
+    uncontrollable: Patterns = (),
+    modular: bool = False,
+    limits: Limits | None = None,
+    client: "Client | str | None" = None,
+) -> Result:
+    """Does the supervisor never refuse an uncontrollable action that the composed plants allow?
+
+    `uncontrollable` adds to the actions that the plants themselves declare so. After a failure,
+    `action` is the one that is refused.
+    """
+
+    def compute() -> Result:
+        plant = subjects.with_uncontrollable(subjects.composed(plants).system, uncontrollable)
+        claim = Controllable(system_of(supervisor), plant)
+        return claims.decide(claim, strategy(client, modular))
 
     with budget.enforce(limits):
         return settled(compute)

@@ -11,7 +11,7 @@ from kripke2ffa.checking import building, traps
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.document import Model
 from kripke2ffa.model.labels import Pattern, hiding
-from kripke2ffa.model.systems import System, relabel, stored
+from kripke2ffa.model.systems import Relabel, System, relabel, stored
 
 Subject = Model | Kripke | Automaton | FFA
 Patterns = str | Iterable[str]
@@ -92,6 +92,12 @@ def patterns(texts: Patterns, alphabet: Iterable[str]) -> list[Pattern]:
 def matching(texts: Patterns, alphabet: Iterable[str]) -> list[str]:
     found = patterns(texts, alphabet := list(alphabet))
     return [action for action in alphabet if any(pattern.matches(action) for pattern in found)]
+
+
+def with_uncontrollable(plant: System, texts: Patterns) -> System:
+    """The plant, with these actions uncontrollable too."""
+    more = matching(texts, plant.alphabet)
+    return Relabel(plant, {}, plant.uncontrollable.union(more)) if more else plant
 
 
 def derived(subject: Subject, system: System) -> Model:

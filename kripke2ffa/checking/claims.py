@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
-from kripke2ffa.checking import states, traps
+from kripke2ffa.checking import controllability, states, traps
 from kripke2ffa.checking.building import trusts_flanks
 from kripke2ffa.checking.preparing import prepared, systems_of, watched
-from kripke2ffa.checking.refinement import traces
+from kripke2ffa.checking.refinement import comparison
 from kripke2ffa.checking.results import Outcome, Result
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.model.document import (
@@ -17,7 +18,9 @@ from kripke2ffa.model.document import (
     Claim,
     Comparison,
     Condition,
+    Controllable,
     DeadlockFree,
+    DivergenceFree,
     ErrorFree,
     Model,
     Nonblocking,
@@ -111,42 +114,45 @@ def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
 
 
 def _decide(claim: Claim, strategy: Strategy) -> Result:
-    if isinstance(claim, Size):
-        return states.count(claim.system, strategy.search)
-    if isinstance(claim, DeadlockFree):
-        return states.deadlock_free(claim, strategy.search)
-    if isinstance(claim, ErrorFree):
-        return states.error_free(claim.system, strategy.search)
-    if isinstance(claim, Condition):
-        return states.condition(claim, strategy.search)
-    if isinstance(claim, Comparison):
-        include = traces.on_the_fly(strategy.search)
-        if strategy.modular or strategy.order:
-            from kripke2ffa.checking.modular import division  # networkx is slow to import
+    """Most runs need only one of the algorithms, so the larger ones are imported late."""
+    if isinstance(claim, Comparison) and claim.mapping:
+        from kripke2ffa.checking.refinement import mapping
 
-            include = division.dividing(include, strategy.order)
-        if claim.relation == "equals":
-            return traces.equals(claim.system, claim.other, include)
-        project = claim.relation == "respects"
-        return traces.refines(claim.system, claim.other, include, project=project)
-    if isinstance(claim, Nonblocking):
-        return _nonblocking(claim)
-    assert isinstance(claim, Temporal)
-    from kripke2ffa.checking.temporal import verdicts  # most runs need none of its kernels
+        return mapping.decide(claim, partial(_decide, strategy=strategy))
+    if strategy.modular or strategy.order:
+        from kripke2ffa.checking.modular import deciding
 
-    result = verdicts.decide(claim)
-    if strategy.search is search:
-        return result
-    warning = "temporal formulas cannot be distributed, so this one was checked on this machine"
-    return replace(result, warnings=(warning, *result.warnings))
+        plain = partial(_decide, strategy=Strategy(strategy.search))
+        return deciding.decide(claim, plain, strategy.order)
+    match claim:
+        case Size():
+            return states.count(claim.system, strategy.search)
+        case ErrorFree():
+            return states.error_free(claim.system, strategy.search)
+        case DeadlockFree():
+            return states.deadlock_free(claim, strategy.search)
+        case Condition():
+            return states.condition(claim, strategy.search)
+        case Controllable():
+            return controllability.decide(claim, partial(_decide, strategy=strategy))
+        case Nonblocking():
+            return _nonblocking(claim, strategy)
+        case Comparison():
+            return comparison.decide(claim, strategy.search)
+        case DivergenceFree():
+            from kripke2ffa.checking.refinement import divergence
+
+            return divergence.free(claim.system, strategy.search)
+        case Temporal():
+            from kripke2ffa.checking.temporal import verdicts
+
+            return verdicts.decide(claim, strategy.search)
 
 
-def _nonblocking(claim: Nonblocking) -> Result:
-    from kripke2ffa.checking.temporal import verdicts
-
+def _nonblocking(claim: Nonblocking, strategy: Strategy) -> Result:
     marked = Holds(marking(claim.system) if claim.marked is None else claim.marked, "marked")
     formula = Connective("AG", (Connective("EF", (marked,)),))
-    result = verdicts.decide(Temporal("ctl", claim.system, formula))
+    result = _decide(Temporal("ctl", claim.system, formula), strategy)
     if result.holds:
         return replace(result, message="", run=None)
     return replace(result, message="no marked state can be reached from the end of this run")

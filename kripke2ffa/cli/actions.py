@@ -7,14 +7,14 @@ from typing import Any
 
 import kripke2ffa as k
 from kripke2ffa.api import questions, subjects
-from kripke2ffa.api.properties import Property
+from kripke2ffa.api.properties import Property, comparison
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, listening
 from kripke2ffa.checking import building, claims, sweeps
 from kripke2ffa.checking.results import Result
 from kripke2ffa.cli.exits import INTERRUPTED
 from kripke2ffa.cli.session import Session
-from kripke2ffa.model.document import Check, Claim, Comparison, Model, Size
+from kripke2ffa.model.document import Check, Controllable, Model, Size
 from kripke2ffa.model.systems import for_states
 from kripke2ffa_translators import registry
 
@@ -86,13 +86,19 @@ def _checks(session: Session, models: list[Model]) -> Sequence[Check]:
         wanted = Property(*(getattr(given, field.name) for field in fields(Property)))
         (whole,) = _composed(session, models, 0)
         return [Check(session.name, wanted.claim(whole), text=str(wanted))]
-    first, *others = _hidden(session, models)
-    claim: Claim = Size(first.system)
+    if session.name == "controllable":
+        supervisor, plant = _composed(session, models, 1)
+        free = session.items(given.uncontrollable, plant.alphabet)
+        whole_plant = subjects.with_uncontrollable(plant.system, free)
+        return [Check(session.name, Controllable(supervisor.system, whole_plant))]
+    if session.name == "explore":
+        return [Check(session.name, Size(_hidden(session, models)[0].system))]
+    first, second = _hidden(session, models)
     if session.name == "equivalent":
-        claim = Comparison("equals", first.system, others[0].system)
-    elif session.name == "refines":
-        claim = Comparison(
-            "respects" if given.project else "refines", first.system, others[0].system
+        claim = comparison("equals", first, second, given.semantics)
+    else:
+        claim = comparison(
+            "respects" if given.project else "refines", first, second, given.semantics
         )
     return [Check(session.name, claim)]
 

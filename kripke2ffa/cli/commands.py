@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.version import __version__
 from kripke2ffa.cli import options
 from kripke2ffa.report import NODES
@@ -51,6 +52,15 @@ def _text(name: str, kind: str, meaning: str, *, multiple: bool = False) -> opti
 
 _ASKING = options.together(options.hide, options.report)
 _BUILDING = options.together(options.output(), options.hide)
+_UNCONTROLLABLE = _text(
+    "--uncontrollable", "ACTION", "The controller cannot prevent this.", multiple=True
+)
+_SEMANTICS = click.option(
+    "--semantics",
+    type=click.Choice(["traces", "failures", "failures-divergences"]),
+    default="traces",
+    help="Also compare what is refused, or silent loops too.",
+)
 _ONLY = _text("--only", "NAME", "Take the trace of this check, from the JSON of `check`.")
 
 _command(
@@ -69,11 +79,20 @@ _command(
     "Is every trace of IMPL a trace of SPEC?",
     "IMPL SPEC",
     _flag("--project", "First hide the actions that SPEC does not know."),
+    _SEMANTICS,
     _ASKING,
     options.modular,
     options.scale,
 )
-_command("equivalent", "Do A and B have the same traces?", "A B", _ASKING, options.scale)
+_command(
+    "equivalent",
+    "Do A and B have the same traces?",
+    "A B",
+    _SEMANTICS,
+    _ASKING,
+    options.modular,
+    options.scale,
+)
 _command(
     "verify",
     "Check one property of a model, or of several composed.",
@@ -88,6 +107,15 @@ _command(
     _text("--unless", "CONDITION", "For --deadlock: the states in which it is fine to stop."),
     _text("--marked", "CONDITION", "For --nonblocking: the marked states."),
     _flag("--fair", "For --ltl: count only weakly fair runs."),
+    _ASKING,
+    options.modular,
+    options.scale,
+)
+_command(
+    "controllable",
+    "Does SUPERVISOR never refuse what the plant does uncontrollably?",
+    "SUPERVISOR PLANT...",
+    _UNCONTROLLABLE,
     _ASKING,
     options.modular,
     options.scale,
@@ -120,7 +148,7 @@ _command(
     "synthesize",
     "Find the most permissive controller that keeps a plant within SPEC.",
     "SPEC PLANT...",
-    _text("--uncontrollable", "ACTION", "The controller cannot prevent this.", multiple=True),
+    _UNCONTROLLABLE,
     _BUILDING,
     options.report,
 )
@@ -154,3 +182,14 @@ _command(
     ),
     _BUILDING,
 )
+
+
+@root.command(short_help="Serve an editor.")
+@click.option("--stdio", is_flag=True, hidden=True, expose_value=False)  # some editors add it
+def lsp() -> None:
+    """Serve an editor by the Language Server Protocol, on standard input and output."""
+    try:
+        from kripke2ffa.lsp.server import serve
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+    serve()

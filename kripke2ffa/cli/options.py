@@ -90,7 +90,7 @@ common = together(
 hide = click.option("--hide", multiple=True, metavar="ACTION", help="Make an action silent.")
 report = click.option("--report", metavar="OUT.html", help="Also write an HTML report.")
 modular = together(
-    click.option("--modular", is_flag=True, help="Divide by one component at a time."),
+    click.option("--modular", is_flag=True, help="Decide part by part, where that is quicker."),
     click.option(
         "--order", multiple=True, metavar="A,B,...", help="The components to divide by first."
     ),

@@ -25,7 +25,8 @@ _TO_COME = {"step": "choice", "moved": "moves", "changed": "changes", "printed":
 def steer(program: Program, out: Printer) -> Result:
     out.line(_HELP)
     simulation = Simulation(program, _start(program, out))
-    out.state("start: ", simulation.run.initial)
+    names = Names.within(program)
+    out.state("start: ", names, simulation.run.initial)
     spelt = Spellings(event.name for event in program.events)
     while True:
         moves = simulation.moves()
@@ -42,7 +43,7 @@ def steer(program: Program, out: Printer) -> Result:
         if answer in ("u", "undo"):
             simulation.undo() if simulation.steps else out.line("There is nothing to undo.")
         elif answer in ("s", "state"):
-            out.state("", now, whole=True)
+            out.state("", names, now, whole=True)
         elif (number := _number(answer, moves)) is not None:
             simulation.take(moves[number])
         elif named or (moves and answer in ("r", "random")):
@@ -65,7 +66,7 @@ def _start(program: Program, out: Printer) -> State:
         raise InputError("the model has no initial state")
     if len(states) == 1:
         return states[0]
-    names = Names(program.values(states[0]))
+    names = Names.within(program)
     rows = ([str(n), "; ".join(names.state(program.values(s)))] for n, s in enumerate(states, 1))
     out.table(["choice", "initial state"], rows)
     return states[_number(_ask("start (default 1)> ", out), states) or 0]

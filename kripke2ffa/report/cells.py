@@ -43,7 +43,7 @@ def _result(result: Result, lead: str) -> str:
 
 
 def _run(run: Run) -> str:
-    start = text.Row("0", "start", changed="; ".join(Names(run.initial).state(run.initial)))
+    start = text.Row("0", "start", changed="; ".join(Names.of(run).state(run.initial)))
     rows = (
         "".join(f'<td style="text-align:left">{escaped(cell)}</td>' for cell in row)
         for row in text.table([start, *text.step_rows(run)])

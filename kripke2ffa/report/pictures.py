@@ -116,8 +116,8 @@ def kripke(program: Program, run: Run | None, most: int) -> Picture:
     region = _Region(path or initial[:most], steps, most)
     # Only what differs within the picture is worth the room.
     shown = [(program.values(state), _true_props(program, state)) for state in region.states]
-    names = Names(variables := shown[0][0] if shown else {})
-    varying = [name for name in variables if len({values[name] for values, _ in shown}) > 1]
+    names = Names.within(program)
+    varying = [name for name in program.shown if len({values[name] for values, _ in shown}) > 1]
     body: list[str] = []
     for number, (values, props) in enumerate(shown):
         lines = names.lines({name: values[name] for name in varying}, 1 + len(varying) // 7, 10)

@@ -1,6 +1,7 @@
 """Prints results and errors. Whatever a model contains stays text."""
 
 import os
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TextIO
@@ -15,7 +16,7 @@ from kripke2ffa.report.values import Names, value
 _COLOURS = {"holds": 32, "pass": 32, "fails": 31, "FAIL": 31, "error": 31}
 _WIDTH = 140
 _STATE_WIDTH = 100
-_UNBROKEN_EQUALS = "\0=\0"
+_GLUE = "\0"  # stands for a space at which a line must not break
 
 
 class Printer:
@@ -72,22 +73,28 @@ class Printer:
         if not run.initial and not any(step.components for step in run.steps):
             self.line(f"  trace: {' '.join(run.trace) or '(the empty word)'}")
             return
-        self.state("  start: ", run.initial)
+        self.state("  start: ", Names.of(run), run.initial)
         if run.steps:
             header, *rows = text.table(text.step_rows(run))
             self.table(header, rows)
         if run.loop is not None:
             self.line(f"  {text.ending(run)}")
 
-    def state(self, lead: str, values: Mapping[str, object], *, whole: bool = False) -> None:
+    def state(
+        self, lead: str, names: Names, values: Mapping[str, object], *, whole: bool = False
+    ) -> None:
         """Lines that hang under the lead. A large state is cut short, unless it is to be whole."""
-        names, margin = Names(values), " " * len(lead)
+        margin = " " * len(lead)
         for line in names.state(values, len(values)) if whole else names.state(values):
-            joined = printable(line).replace(" = ", _UNBROKEN_EQUALS)
+            glued = re.sub("(?<!,) ", _GLUE, printable(line))
             for piece in textwrap.wrap(
-                joined, _STATE_WIDTH, initial_indent=lead, subsequent_indent=margin + "  "
+                glued,
+                _STATE_WIDTH,
+                initial_indent=lead,
+                subsequent_indent=f"{margin}  ",
+                break_on_hyphens=False,
             ):
-                self.line(piece.replace("\0", " "))
+                self.line(piece.replace(_GLUE, " "))
             lead = margin
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -41,11 +41,19 @@ def changes(run: Run) -> Iterator[tuple[Step, dict[str, Value]]]:
         before = step.values
 
 
+def news(run: Run) -> Iterator[tuple[Step, dict[str, Value]]]:
+    """As `changes`, but a process's location only at its last step: its next step shows that."""
+    last_step = {name: step for step in run.steps for name in step.components}
+    for step, changed in changes(run):
+        going_on = {name for name in step.components if last_step[name] is not step}
+        yield step, {name: now for name, now in changed.items() if name not in going_on}
+
+
 def step_rows(run: Run) -> list[Row]:
     """A long run loses its middle."""
-    names, rows = Names(run.initial), []
+    names, rows = Names.of(run), []
     several_files = len({at.file for step in run.steps for at in step.positions}) > 1
-    for number, (step, changed) in enumerate(changes(run), 1):
+    for number, (step, changed) in enumerate(news(run), 1):
         if number <= _MOST_STEPS // 2 or number > len(run.steps) - _MOST_STEPS // 2:
             rows.append(
                 Row(

@@ -6,6 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from kripke2ffa.base.errors import listed
+from kripke2ffa.model.program import Program
+from kripke2ffa.model.runs import Run
+
+LOCATION = ""
+"""The own name of the value that says where a process is."""
 
 _MOST_ITEMS = 24
 _MOST_OWNERS = 4
@@ -17,17 +22,24 @@ def value(item: object) -> str:
 
 
 def assignments(values: Mapping[str, object]) -> list[str]:
-    return [f"{name} = {value(item)}" for name, item in values.items()]
+    return [
+        f"at {value(item)}" if name == LOCATION else f"{name} = {value(item)}"
+        for name, item in values.items()
+    ]
 
 
 class Names:
     """The variables of one system. In `Stack.Thread(0).x`, the owner of `x` is `Stack.Thread(0)`.
 
-    What all owners begin with, such as the name of the only component, is left out.
+    What all owners begin with, such as the name of the only component, is left out. A value under
+    the name of an owner, or of one of the `processes`, is its location.
     """
 
-    def __init__(self, variables: Iterable[str]) -> None:
+    def __init__(self, variables: Iterable[str], processes: Iterable[str] = ()) -> None:
         paths = {name: _DOT.split(name) for name in variables}
+        owners = {".".join(path[:-1]) for path in paths.values()}.union(processes)
+        for name in owners.intersection(paths):
+            paths[name].append(LOCATION)
         levels = zip(*(path[:-1] for path in paths.values()), strict=False)
         common = [level[0] for level in itertools.takewhile(_all_equal, levels)]
         self._prefix = "".join(f"{part}." for part in common)
@@ -35,6 +47,14 @@ class Names:
             name: (".".join(path[len(common) : -1]), path[-1]) for name, path in paths.items()
         }
         self._ownerless = {own for owner, own in self._split.values() if not owner}
+
+    @classmethod
+    def of(cls, run: Run) -> "Names":
+        return cls(run.initial, (mover for step in run.steps for mover in step.components))
+
+    @classmethod
+    def within(cls, program: Program) -> "Names":
+        return cls(program.shown, (mover for rule in program.rules for mover in rule.movers))
 
     def short(self, name: str) -> str:
         """A variable, prop or process, without the common prefix."""
@@ -49,7 +69,7 @@ class Names:
         owned = self._by_owner(changed)
         mover = self.short(movers[0]) if len(movers) == 1 else ""
         if mover and mover in owned and self._ownerless.isdisjoint(owned[mover]):
-            owned[""] |= owned.pop(mover)
+            owned[""] = owned.pop(mover) | owned[""]
         groups = [
             _headed(owner, listed(assignments(own), _MOST_ITEMS))
             for owner, own in owned.items()
@@ -84,7 +104,10 @@ class Names:
         owned: dict[str, dict[str, object]] = {"": {}}
         for name, item in values.items():
             owner, own = self._split[name]
-            owned.setdefault(owner, {})[own] = item
+            if own == LOCATION:
+                owned[owner] = {own: item, **owned.get(owner, {})}
+            else:
+                owned.setdefault(owner, {})[own] = item
         return owned
 
 

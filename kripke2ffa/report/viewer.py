@@ -13,7 +13,7 @@ from kripke2ffa.language.highlight import GclLexer
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.report import text
 from kripke2ffa.report.markup import escaped
-from kripke2ffa.report.values import Names, value
+from kripke2ffa.report.values import LOCATION, Names, value
 
 _MOST_STEPS = 2_000
 _WHOLE_SOURCE = 1_000
@@ -26,7 +26,7 @@ class Viewer:
         self._skipped = skipped = max(0, len(run.steps) - _MOST_STEPS)
         start = run.steps[skipped - 1].values if skipped else run.initial
         self._run = Run(start, run.steps[skipped:])
-        self._names = Names(start)
+        self._names = Names.of(self._run)
         self._cells = {name: number for number, name in enumerate(start)}
         self._lanes = list(dict.fromkeys(c for step in self._run.steps for c in step.components))
         self._sources: dict[Source, list[Position]] = {}
@@ -59,13 +59,15 @@ class Viewer:
         for owner, variables in itertools.groupby(split, lambda variable: variable[0]):
             if owner:
                 yield f'<tr class="owner"><th colspan="2">{escaped(owner)}'
+            names = ["at" if own == LOCATION else own for _, own in variables]
             kind = "owned" if owner else ""
-            yield from (f'<tr class="{kind}"><th>{escaped(own)}<td>' for _, own in variables)
+            yield from (f'<tr class="{kind}"><th>{escaped(name)}<td>' for name in names)
 
     def _rows(self) -> Iterator[str]:
         yield self._row(self._skipped, Step("start", True, (), (), {}), self._run.initial, "")
-        for number, (step, changed) in enumerate(text.changes(self._run), self._skipped + 1):
-            words = self._names.changes(changed, step.components)
+        steps = zip(text.changes(self._run), text.news(self._run), strict=True)
+        for number, ((step, changed), (_, news)) in enumerate(steps, self._skipped + 1):
+            words = self._names.changes(news, step.components)
             yield self._row(number, step, changed, words)
 
     def _row(self, number: int, step: Step, changed: Mapping[str, object], words: str) -> str:

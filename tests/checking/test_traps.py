@@ -144,7 +144,7 @@ def test_the_projects_models_get_no_warning():
     assert not [warning for path in MODELS.glob("*.gcl") for warning in warnings_of(path)]
 
 
-@pytest.mark.parametrize("folder", ["examples"])
+@pytest.mark.parametrize("folder", ["examples", "modelling"])
 def test_the_shared_models_get_no_warning(folder):
     assert not [warning for path in shared(folder).glob("*.gcl") for warning in warnings_of(path)]
 

@@ -19,6 +19,7 @@ from support import MODELS
         ({"A.x": 1, "A.y": 2, "B.x": 3}, ["A: x = 1, y = 2", "B: x = 3"]),
         ({"W(0).x": 1, "W(1).x": 2, "W(2).x": 1}, ["W(0), W(2): x = 1", "W(1): x = 2"]),
         ({"S.T(0).x": 1, "S.top": "none"}, ["top = none", "T(0): x = 1"]),
+        ({"S.top": 1, "S.T.x": 1, "S.T": "line 7"}, ["top = 1", "T: at line 7, x = 1"]),
         ({"C.frames": "[Frame(0,1)]"}, ["frames = [Frame(0,1)]"]),
         ({"a[0][0]": 0, "a[0][1]": 0, "a[1][0]": 0, "a[1][1]": 0}, ["a[*][*] = 0"]),
         (
@@ -36,7 +37,7 @@ def test_a_state_says_each_prefix_once(values, lines):
 
 def test_a_change_names_its_owner_unless_that_is_plain():
     names = Names(["S.x", "S.top", "S.P.x", "S.P.y", "S.Q.y"])
-    assert names.changes({"S.P.y": 1, "S.top": 2}, ["S.P"]) == "top = 2, y = 1"
+    assert names.changes({"S.P.y": 1, "S.top": 2}, ["S.P"]) == "y = 1, top = 2"
     assert names.changes({"S.P.x": 1}, ["S.P"]) == "P: x = 1"  # there is a shared x too
     assert names.changes({"S.P.y": 1, "S.Q.y": 2}, ["S.P", "S.Q"]) == "P: y = 1; Q: y = 2"
 
