@@ -15,6 +15,7 @@ from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.naming import uniquely_named
 from kripke2ffa.model.processes import ended
 from kripke2ffa.model.systems import Component, Derived, Relabel, System, components
+from kripke2ffa.model.tables import tabled
 from kripke2ffa.model.types import Type
 from kripke2ffa.model.variables import Value, Variable
 
@@ -223,6 +224,11 @@ def _own_rules(
     """The rules in which a component moves alone. Files its other commands under `joint`."""
     rules, count = [], 0
     tables: dict[int, tuple[int, ...]] = {}
+    if joint and component.automaton:
+        actions = [label for label in joint if label is not None]
+        if quick := tabled(component.automaton, ex.cell(component.variables[0]), actions):
+            joint.update(quick.items())
+            joint = {}  # nothing is left to file
     for command in component.commands:
         if command.never:
             continue
