@@ -14,7 +14,6 @@ from kripke2ffa.language.names import Names
 from kripke2ffa.language.scopes import Scope
 from kripke2ffa.language.syntax import GRAMMAR
 from kripke2ffa.language.values import kinds
-from kripke2ffa.language.values.forms import Value
 from kripke2ffa.model import labels
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.labels import Pattern
@@ -64,18 +63,6 @@ class Atoms:
             return self.reader.condition(tree, self.scope.child(place))
         source = Source(place.source.name, self.with_values(place.source.text))
         return self.foreign(Locator(source, place.origin), self.system)
-
-    def named(self, place: Locator) -> Expr:
-        """A name outside braces. It can be a prop even where the model's language quotes those."""
-        members, name = self.reader.names.members, place.source.text
-        is_prop = any(isinstance(entry.meaning, Value) for entry in members.entries.get(name, ()))
-        if (
-            self.foreign
-            and is_prop
-            and isinstance(prop := members.find(name, place.at(1, 1)), Value)
-        ):
-            return prop.leaves[0]
-        return self.condition(place)
 
     def with_values(self, text: str) -> str:
         return re.sub(r"(?<![\w.>])\w+", lambda word: self.bound.get(word[0], word[0]), text)

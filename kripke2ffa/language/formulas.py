@@ -171,7 +171,7 @@ class _Parser:
             raise InputError(
                 cause, self._place.at_offset(offset), f"it has {_OPERATORS[self._logic]}"
             )
-        return self._holds(text, atoms, lambda: atoms.named(self._part(text, offset)()))
+        return self._holds(text, atoms, lambda: atoms.condition(self._part(text, offset)()))
 
     def _holds(self, text: str, atoms: Atoms, read: Callable[[], ex.Expr]) -> Holds:
         """Text that is the same, with the same values, is one atom."""

@@ -99,13 +99,13 @@ _SHAPES = {
     r"§'|->\s*\(\s*§\w": _NO_PRIME,
     r"->\s*§;": "write `-> skip;` for a command that changes nothing",
     r"->\s*§(true|[0-9])": "write `-> skip;`, or a command for each branch, without odds",
-    r"[;{}]\s*\[[^][]*]\s*§->": f"{_COMMAND} so write `true` as its guard",
-    r"[;{}]\s*\[[^;>]*§:=": f"{_COMMAND} so put `true ->` before the updates",
+    r"[;{}]\s*\[[^][]*]\s*-§>": f"{_COMMAND} so write `true` as its guard",
+    r"[;{}]\s*\[[^;>]*§:\Z": f"{_COMMAND} so put `true ->` before the updates",
     r"/§\\": "write `&&` for `/\\`",
     r"§\\": "write `||`, `in`, `forall`, `exists`, `+`, `-`, `*` and `<=` for TLA+'s operators",
     r"/§=|[\w)\]] §#": "write `!=` for unequal, and `//` for a comment",
     r"§#": "a comment starts with `//`, and a constant is `const N = 3;`",
-    r"<§<|§<<": "a list is `[a, b]`, and a tuple is a record; there are no shifts",
+    r"<§<|[=(,]\s*§<\Z": "a list is `[a, b]`, and a tuple is a record; there are no shifts",
     r"§::|:§:": _LOOPS,
     r"[;{>,]\s*[\w.\[\]]+\s*§[-+*]": "write the whole assignment, as in `x := x + 1`",
     r"\.\w+§\(": "values have no methods: write `l := l + [x]`, `s := s + {x}` or `drop(l, 1)`",
@@ -133,7 +133,7 @@ def for_syntax(found: str, expected: set[str], before: str) -> str:
     among_members, at_top = "initially" in expected, "component" in expected
     if found in _SPELLINGS and (found != "not" or previous == "not"):
         return f"write `{_SPELLINGS[found]}` for `{found}`"
-    if found == "var" and "[" in expected and not among_members:
+    if previous == "var" and ":=" in expected:
         return "declare a variable at the start of its process, or name a value by `let x = e;`"
     if found in _WORDS and (at_top or among_members or found in ("then", "THEN", "EXCEPT")):
         return _WORDS[found]

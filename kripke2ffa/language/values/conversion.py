@@ -53,7 +53,12 @@ def leaves_of(value: Typed) -> tuple[Expr, ...]:
 
 def required(value: Typed, type_: Type, cause: str, position: Position | None) -> Value:
     """The value in a type that it must fit. `cause` is for an integer out of range."""
-    if isinstance(type_, Domain) and isinstance(value.type, Domain) and not type_.names:
+    if (
+        isinstance(type_, Domain)
+        and isinstance(value.type, Domain)
+        and value.type != NOTHING
+        and not type_.names
+    ):
         return Value(type_, (ex.within(leaves_of(value)[0], type_, cause, position),), value.static)
     result = converted(value, type_)
     fault = ex.total(result.faults(position))
