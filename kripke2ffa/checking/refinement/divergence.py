@@ -4,7 +4,7 @@ The search for cycles costs more than the plain one. So where a system is large,
 first rule out the events that cannot be on such a cycle. Often none is left.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,12 +21,12 @@ from kripke2ffa.checking.results import Result
 from kripke2ffa.checking.temporal.ltl import cycle_of
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.engine.machine import Query
-from kripke2ffa.engine.search import Searcher
-from kripke2ffa.model.program import Program, flatten
+from kripke2ffa.engine.search import Searcher, search
+from kripke2ffa.model.program import NO_EVENT, Program, flatten
 from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import Component, System
 
-Check = Callable[[], Result]
+Check = Callable[[Searcher], Result]
 
 FIRST_LOOK = 1 << 16
 """The states that a quick search of the system may store."""
@@ -34,58 +34,52 @@ FIRST_LOOK = 1 << 16
 _COMPONENT_STATES = 1 << 16
 
 
-def free(system: System, search: Searcher) -> Result:
+def free(system: System, searcher: Searcher) -> Result:
     program = building.program_of(system)
 
-    def explore() -> Result:
-        return searches.result_of(program, search(Query(program)))
+    def explore(searcher: Searcher) -> Result:
+        return searches.result_of(program, searcher(Query(program)))
 
-    result = beside(program, explore, cycles_first=True)
+    result = beside(program, explore, searcher)
     return replace(result, message="this run ends in a silent loop") if result.run else result
 
 
-def beside(program: Program, check: Check, *, cycles_first: bool = False) -> Result:
+def beside(program: Program, check: Check, searcher: Searcher) -> Result:
     """Fails if the program diverges, or if the check does: a complete search for other faults."""
-    silent = {number for number, event in enumerate(program.events) if event.action is None}
-    cycle = None
-    with budget.current().attempt(FIRST_LOOK), suppress(ModelError):
-        cycle = _cycle(program, silent)
-    if cycle is None:
-        left = suspects(program, silent)
-        if not left:
-            return check()
-        if not cycles_first:
-            return _in_turn(check, partial(_cycle, program, left))
-        with suppress(ModelError):  # the check then finds the nearest one
-            cycle = _cycle(program, left)
-    if cycle is None or cycle.holds:
-        return check()
-    return _nearer(check, cycle)
-
-
-def _nearer(check: Check, cycle: Result) -> Result:
-    """The cycle, unless the start of the check shows a nearer fault."""
-    with budget.current().attempt(FIRST_LOOK):
-        return searches.nearest([check, lambda: cycle])
-    return cycle
-
-
-def _cycle(program: Program, events: Collection[int]) -> Result:
-    return searches.result_of(program, cycle_of(program, events))
-
-
-def _in_turn(check: Check, cycle: Check) -> Result:
-    """A system that is too large for the check may still show a cycle."""
+    events = _silent_events(program)
+    stored = all(component.automaton for component in program.components)
+    if stored:  # with nothing to explore, this is quicker than a first look
+        events = suspects(program, events)
+    if events and (early := _first_look(program, events, check)) is not None:
+        return check(searcher) if early.holds else early
+    if not stored:
+        events = suspects(program, events)
     try:
-        checked = check()
-    except LimitReached as limit:
+        if events and not (cycle := _cycle(program, events)).holds:
+            return cycle
+    except LimitReached as limit:  # the check may still come to a fault
         limit.with_traceback(None)  # or it would keep the store alive
-        if (found := cycle()).holds:
+        if (checked := check(searcher)).holds:
             raise
-        return found
-    if checked.holds and not (found := cycle()).holds:
-        return found
-    return checked
+        return checked
+    return check(searcher)
+
+
+def _silent_events(program: Program) -> set[int]:
+    tables = {id(rule.events): rule.events for rule in program.rules}  # rules often share one
+    events = {number for table in tables.values() for number in table} - {NO_EVENT}
+    return {number for number in events if program.events[number].action is None}
+
+
+def _first_look(program: Program, events: set[int], check: Check) -> Result | None:
+    """The nearest fault among the first states, or `holds` if those are all."""
+    with budget.current().attempt(FIRST_LOOK):
+        return searches.nearest([partial(check, search), partial(_cycle, program, events)])
+    return None
+
+
+def _cycle(program: Program, events: set[int]) -> Result:
+    return searches.result_of(program, cycle_of(program, events))
 
 
 def suspects(program: Program, events: set[int]) -> set[int]:

@@ -4,7 +4,7 @@ The implementation runs on the fly against the specification's normal form. Dive
 search of its own, for a silent cycle that the specification does not excuse.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from kripke2ffa.automata.normalising import normal_form_for
 from kripke2ffa.automata.product import reached_by
 from kripke2ffa.automata.reach import trimmed
 from kripke2ffa.checking import building
-from kripke2ffa.checking.refinement import divergence, searches, traces, whereabouts
+from kripke2ffa.checking.refinement import divergence, scaffolding, searches, traces, whereabouts
 from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher
@@ -26,9 +26,8 @@ from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import Program, flatten
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import Parallel, System, stored
-from kripke2ffa.model.variables import Value
 
-_WATCHER = "(specification)"
+_WATCHER = "(specification)"  # no model can have this name
 
 
 def refines(
@@ -43,11 +42,11 @@ def refines(
     marked = failures.with_chaos(failures.marked(automaton, divergences=divergences))
     demand = searches.demand_of(program, automaton.alphabet)
     form = normal_form_for(marked, demand, divergences=divergences)
-    check = partial(_stable_failures, program, form, marked, search)
+    check = partial(_stable_failures, program, form, marked)
     if divergences and not form.chaotic[form.dfa.initial[0]]:
-        result = _without_divergence(impl, program, form, check)
+        result = _without_divergence(impl, program, form, check, search)
     else:
-        result = check()
+        result = check(search)
     result = replace(result, method=form.method)
     if not result.run:
         return result
@@ -95,25 +94,15 @@ def _with_refusal(
 
 
 def _without_divergence(
-    impl: System, program: Program, form: NormalForm, check: divergence.Check
+    impl: System, program: Program, form: NormalForm, check: divergence.Check, search: Searcher
 ) -> Result:
     """Where the specification can diverge, a watcher keeps the implementation from going there."""
     graph = form.dfa.graph
     excused = form.chaotic[graph.targets]
     if not excused.any():
-        return divergence.beside(program, check)
+        return divergence.beside(program, check, search)
     own = np.isin(form.dfa.alphabet, program.alphabet)  # it would take the others by itself
     watcher = trimmed(replace(form.dfa, graph=graph.select(own[graph.labels] & ~excused)))
-    result = divergence.beside(flatten(Parallel((impl, stored(watcher, _WATCHER)))), check)
-    return replace(result, run=result.run and _unwatched(result.run, program))
-
-
-def _unwatched(run: Run, program: Program) -> Run:
-    def own(values: Mapping[str, Value]) -> dict[str, Value]:
-        return {name: values[name] for name in program.shown}
-
-    steps = []
-    for step in run.steps:
-        movers = tuple(name for name in step.components if name != _WATCHER)
-        steps.append(replace(step, components=movers, values=own(step.values)))
-    return replace(run, initial=own(run.initial), steps=tuple(steps))
+    watched = flatten(Parallel((impl, stored(watcher, _WATCHER))))
+    with scaffolding.errors_without(_WATCHER):
+        return scaffolding.without(_WATCHER, divergence.beside(watched, check, search))

@@ -52,6 +52,20 @@ def test_splitting_the_specification_keeps_the_answer(gcl, monkeypatch):
     assert min(seen["error"], seen["fails"]) > 2
 
 
+@pytest.mark.parametrize("semantics", ["traces", "failures"])
+def test_a_model_error_does_not_wait_for_a_hard_specification(gcl, semantics):
+    text = """
+        action a, b, c; const C = 0;
+        component I {
+          var n : 0..50 = 0;
+          [a] true -> n := n + 1; [b] true -> n := n + 1; [c] n == C -> skip;
+        }"""
+    spec = naive.late_choice(60).build()
+    assert len(k.refines(gcl(text, C=49), spec, semantics=semantics).steps) == 50
+    with pytest.raises(ModelError, match="overflow"):
+        k.refines(gcl(text, C=50), spec, semantics=semantics)
+
+
 def test_the_states_of_the_specification_are_those_of_the_trace(gcl, monkeypatch):
     monkeypatch.setattr(whereabouts, "SHOWN", 99)
     sizes = Counter()
