@@ -210,6 +210,5 @@ def components(program: Program, most: int) -> Picture:
 
 
 def _processes(component: Component) -> list[str]:
-    return [name for command in component.commands for name in command.processes] or [
-        component.name
-    ]
+    names = [name for command in component.commands for name in command.processes]
+    return [component.renamed.get(name, name) for name in names] or [component.name]

@@ -84,18 +84,17 @@ class Printer:
         self, lead: str, names: Names, values: Mapping[str, object], *, whole: bool = False
     ) -> None:
         """Lines that hang under the lead. A large state is cut short, unless it is to be whole."""
-        margin = " " * len(lead)
         for line in names.state(values, len(values)) if whole else names.state(values):
-            glued = re.sub("(?<!,) ", _GLUE, printable(line))
-            for piece in textwrap.wrap(
-                glued,
-                _STATE_WIDTH,
-                initial_indent=lead,
-                subsequent_indent=f"{margin}  ",
-                break_on_hyphens=False,
-            ):
-                self.line(piece.replace(_GLUE, " "))
-            lead = margin
+            self._wrapped(lead, line, _STATE_WIDTH)
+            lead = " " * len(lead)
+
+    def _wrapped(self, lead: str, words: str, width: int) -> None:
+        """Breaks only behind a comma or a semicolon, so that no `name = value` is torn."""
+        wrapper = textwrap.TextWrapper(
+            width, lead, " " * (len(lead) + 2), break_long_words=False, break_on_hyphens=False
+        )
+        for piece in wrapper.wrap(re.sub("(?<![,;]) ", _GLUE, printable(words))):
+            self.line(piece.replace(_GLUE, " "))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         from rich.console import Console  # a run that prints no table should not wait for it
@@ -122,7 +121,7 @@ class Printer:
         if result.run:
             self.run(result.run)
         for line in text.explanation(result):
-            self.line(f"  {line}")
+            self._wrapped("  ", line, _WIDTH)
         # The message of an unknown verdict already has the counts.
         if result.verdict != "unknown" and (facts := text.facts(result)):
             self.line(f"  {facts}")

@@ -97,3 +97,36 @@ def test_constants_are_shown(run, tmp_path):
     assert "HASTY = false" in report.read_text()
     swept = run("check", MODELS / "scheduler.gcl", "-D", "LAZY=1", "--sweep", "N=3..4", "--json")
     assert swept.data["constants"] == {"LAZY": 1}
+
+
+RACE = """component Memory {
+  type Frame = record {by : 0..1, seen : 0..2};
+  var frames : list[2] of Frame = [];
+  process Writer(i : 0..1) {
+    var seen : 0..2 = 0;
+    seen := size(frames);
+    frames := frames + [Frame(i, seen)];
+    done: await false;
+  }
+}
+check both: Memory always !(Writer(0) at done && Writer(0).seen == 1);
+"""
+
+
+def test_a_run_of_processes_reads_as_written_and_replays(run, write, tmp_path):
+    model = write("race.gcl", RACE)
+    lines = [" ".join(line.split()) for line in run("check", model).out.splitlines()]
+    assert lines[2:4] == ["start: frames = []", "Writer(0), Writer(1): at line 6, seen = 0"]
+    assert lines[5] == "1 tau Writer(1) 6: seen := size(frames);"
+    assert "4 tau Writer(0) at done, frames = [Frame(1,0),Frame(0,1)] 7: frames :=" in lines[8]
+    answer = run("check", model, "--json")
+    assert answer.data["checks"][0]["claim"].startswith("Memory always !(Writer(0) at done")
+    saved = write(
+        "run.json",
+        run("verify", model, "--reaches", "Writer(0) at done && Writer(0).seen == 1", "--json").out,
+    )
+    assert run("simulate", model, "--replay", saved).code == 0
+    assert run("draw", model, "--trace", saved, "-o", tmp_path / "p.dot").code == 0
+    assert "Writer(0): at done" in (tmp_path / "p.dot").read_text()
+    run("check", model, "--report", tmp_path / "r.html")
+    assert "<code>Memory always !(Writer(0) at done" in (tmp_path / "r.html").read_text()
