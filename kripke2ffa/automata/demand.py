@@ -17,17 +17,31 @@ from kripke2ffa.automata.subsets import Classes
 from kripke2ffa.base import budget
 
 Demand = Callable[[int], Automaton | None]
-"""Gives, if that effort allows, an automaton with all the words that will be asked about."""
+"""Gives, if that effort allows, an automaton with all the words that will be asked about.
+
+Its actions that the specification does not know count as silent.
+"""
 
 
 class StandIn(NamedTuple):
-    """Flanks for another language than that of the `original`, which will do for one demand.
+    """A DFA with another language than the `original`, which will do for one demand.
 
-    They give the same verdict on the demanded words, and a counterexample that is as short.
+    It gives the same verdict on the demanded words, and a counterexample that is as short.
     """
 
-    ffa: FFA
+    dfa: Automaton
+    method: str
     original: Automaton
+
+
+def to_check(flanks: FFA | StandIn) -> FFA:
+    """What to check the demanded words against."""
+    return deterministic(flanks.dfa, flanks.method) if isinstance(flanks, StandIn) else flanks
+
+
+def exact(flanks: FFA | StandIn) -> Automaton:
+    """An automaton with the specification's own language."""
+    return flanks.original if isinstance(flanks, StandIn) else flanks.automaton
 
 
 def flanked_for(automaton: Automaton, demand: Demand) -> FFA | StandIn:
@@ -36,17 +50,18 @@ def flanked_for(automaton: Automaton, demand: Demand) -> FFA | StandIn:
         if isinstance(outcome, FFA):
             return outcome
         words = demand(outcome.effort)
-        if words and (ffa := _standing_in(outcome, words)):
-            return StandIn(ffa, automaton)
+        if words and (stand_in := _standing_in(automaton, outcome, words)):
+            return stand_in
     raise AssertionError("the rounds end only with flanks")
 
 
-def _standing_in(unfinished: Unfinished, words: Automaton) -> FFA | None:
+def _standing_in(automaton: Automaton, unfinished: Unfinished, words: Automaton) -> StandIn | None:
     effort, reduction, subsets = unfinished
+    words = words.projected(automaton.alphabet)
     if dfa := _enough(subsets, words, effort) or _guided(reduction.automaton, words, effort):
-        return deterministic(dfa, "classes on demand")
+        return StandIn(dfa, "classes on demand", automaton)
     if verdict := antichains.decide(words, reduction, effort):
-        return deterministic(all_but(verdict.word, words.alphabet), verdict.method)
+        return StandIn(all_but(verdict.word, automaton.alphabet), verdict.method, automaton)
     return None
 
 

@@ -31,7 +31,8 @@ def normal_form_for(spec: Marked, demand: Demand, *, divergences: bool) -> Norma
                 dfa = minimised(subsets.automaton)
                 return failures.unmarked(spec._replace(automaton=dfa), "minimal DFA")
         if behaviour := demand(effort):
-            impl = failures.marked(behaviour, divergences=divergences)
+            actions = spec.automaton.alphabet[: spec.divergence]
+            impl = failures.marked(behaviour.projected(actions), divergences=divergences)
             if stand_in := _by_antichains(impl, spec._replace(automaton=form), effort):
                 return stand_in
         active.counts = {"classes": subsets.automaton.states}.copy

@@ -1,15 +1,14 @@
 """From a system to what checks run on: a program, an automaton, or FFAs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import TypeVar
 
-from kripke2ffa.automata import demand as on_demand
 from kripke2ffa.automata import flanking, witnesses
 from kripke2ffa.automata.automaton import Automaton, merged
-from kripke2ffa.automata.demand import Demand, StandIn
+from kripke2ffa.automata.demand import Demand, StandIn, flanked_for
 from kripke2ffa.automata.ffa import FFA, parallel
 from kripke2ffa.automata.graph import TAU
 from kripke2ffa.automata.product import UNLIMITED
@@ -29,17 +28,12 @@ from kripke2ffa.model.systems import (
     stored_automaton,
 )
 
+T = TypeVar("T")
+
 PART_STATES = 1 << 20
 """The most states that a part of a system may have, to be worth exploring alone."""
 
 _SMALL_PRODUCT = 1 << 16
-
-
-class Factor(NamedTuple):
-    """The flanks of an operand of `||`, and whether it was `deterministic` before it had them."""
-
-    ffa: FFA
-    deterministic: bool
 
 
 def program_of(system: System) -> Program:
@@ -99,7 +93,15 @@ def ffa_of(system: System) -> FFA:
 
 def ffa_for(system: System, demand: Demand) -> FFA | StandIn:
     """As `ffa_of`, where only the demanded words matter."""
-    return _combined(system) or flanked_for(automaton_of(system), demand)
+    return _combined(system) or flanked_whole(system, demand)
+
+
+def flanked_whole(system: System, demand: Demand) -> FFA | StandIn:
+    """As `ffa_for`, without taking a composition apart."""
+    if isinstance(system, Derived):
+        return ffa_of(system)
+    automaton = automaton_of(system)
+    return flanked(automaton) if automaton.claim else flanked_for(automaton, demand)
 
 
 def _combined(system: System) -> FFA | None:
@@ -107,14 +109,18 @@ def _combined(system: System) -> FFA | None:
     if isinstance(system, Derived):
         left, right = map(ffa_of, system.parts)
         return left | right if system.operator == "+" else left / right
-    parts = factors(system)
-    if all(part.deterministic for part in parts):  # then so is the whole, which is explored fast
+    parts = by_operand(system, _flanked_operand)
+    if all(deterministic for _, deterministic in parts):  # so is the whole, which is explored fast
         return None
-    return reduce(parallel, _connected_order([part.ffa for part in parts])).over(system.alphabet)
+    return reduce(parallel, _connected_order([ffa for ffa, _ in parts])).over(system.alphabet)
 
 
-def flanked_for(automaton: Automaton, demand: Demand) -> FFA | StandIn:
-    return flanked(automaton) if automaton.claim else on_demand.flanked_for(automaton, demand)
+def _flanked_operand(part: System) -> tuple[FFA, bool]:
+    """Its flanks, and whether it was deterministic before it had them."""
+    if isinstance(part, Derived):
+        return ffa_of(part), False
+    automaton = automaton_of(part)
+    return flanked(automaton), automaton.deterministic
 
 
 def flanked(automaton: Automaton) -> FFA:
@@ -133,25 +139,16 @@ def trusts_flanks(system: System) -> bool:
     return any(map(trusts_flanks, [system.inner] if isinstance(system, Relabel) else system.parts))
 
 
-def factors(system: System) -> list[Factor]:
-    """Parts whose composition has the system's traces, if it can be flanked part by part.
+def by_operand(system: System, build: Callable[[System], T]) -> list[T]:
+    """What is built from each of the `operands`, if there are several and they can run alone.
 
-    A part that is huge or goes wrong alone may be tame among the others: then there are none.
+    One that is huge or goes wrong alone may be tame among the others: then the list is empty.
     """
     parts = operands(system)
     if len(parts) > 1 and not any(component.shared for component in components(system)):
         with budget.current().attempt(PART_STATES), suppress(ModelError):
-            return [_factor(part) for part in parts]
+            return [build(part) for part in parts]
     return []
-
-
-def _factor(part: System) -> Factor:
-    if isinstance(part, Derived):
-        return Factor(ffa_of(part), deterministic=False)
-    automaton = automaton_of(part)
-    ffa = flanked(automaton)
-    budget.current().check_states(ffa.states)
-    return Factor(ffa, automaton.deterministic)
 
 
 def grouped(ffas: list[FFA]) -> list[FFA]:

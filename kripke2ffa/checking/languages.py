@@ -2,7 +2,7 @@
 
 from kripke2ffa.automata import witnesses
 from kripke2ffa.automata.automaton import chain
-from kripke2ffa.automata.demand import StandIn
+from kripke2ffa.automata.demand import to_check
 from kripke2ffa.automata.reach import reach, word_to
 from kripke2ffa.automata.witnesses import Witness
 from kripke2ffa.base.errors import InputError
@@ -15,8 +15,7 @@ from kripke2ffa.model.systems import System, stored_automaton
 def universal(system: System) -> Result:
     """An FFA with an initial state is universal iff it has no flank."""
     every_word = chain([], ()).over(system.alphabet, system.alphabet)
-    flanks = building.ffa_for(system, lambda _: every_word)
-    ffa, word = flanks.ffa if isinstance(flanks, StandIn) else flanks, []
+    ffa, word = to_check(building.ffa_for(system, lambda _: every_word)), []
     if ffa.states:
         state = reach(ffa.automaton.graph, ffa.automaton.initial).first(ffa.flank_counts() > 0)
         if state is None:

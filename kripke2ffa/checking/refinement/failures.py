@@ -40,8 +40,7 @@ def refines(
     if not len(automaton.initial):  # the empty word breaks it, in every semantics
         return traces.refines(impl, spec, traces.on_the_fly(search))
     marked = failures.with_chaos(failures.marked(automaton, divergences=divergences))
-    demand = searches.demand_of(program, automaton.alphabet)
-    form = normal_form_for(marked, demand, divergences=divergences)
+    form = normal_form_for(marked, searches.demand_of(program), divergences=divergences)
     check = partial(_stable_failures, program, form, marked)
     if divergences and not form.chaotic[form.dfa.initial[0]]:
         result = _without_divergence(impl, program, form, check, search)

@@ -1,6 +1,6 @@
 """What the refinements share: running an implementation beside a specification's automaton."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -51,8 +51,8 @@ def following(program: Program, guide: Automaton, flank: str | None = None) -> O
     return observer(program, guide, Graph.of_pairs(guide.states, *np.nonzero(unflanked)))
 
 
-def demand_of(program: Program, alphabet: Sequence[str]) -> Demand:
-    """The program's behaviour over this alphabet, explored once the effort allows it."""
+def demand_of(program: Program) -> Demand:
+    """The program's behaviour, explored once the effort allows it."""
     explored: Automaton | None = None
 
     def demand(effort: int) -> Automaton | None:
@@ -60,7 +60,7 @@ def demand_of(program: Program, alphabet: Sequence[str]) -> Demand:
         if explored is None:
             # The search reports a model error, unless a counterexample comes first.
             with budget.current().attempt(effort // _STEPS_PER_STATE):
-                explored = Kripke(program, until_error=True).automaton.projected(alphabet)
+                explored = Kripke(program, until_error=True).automaton
         return explored
 
     return demand

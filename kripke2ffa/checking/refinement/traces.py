@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from kripke2ffa.automata import demand
 from kripke2ffa.automata.automaton import Automaton, chain
-from kripke2ffa.automata.demand import StandIn
 from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.product import reached_by
 from kripke2ffa.checking import building
@@ -17,7 +17,7 @@ from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import Run
-from kripke2ffa.model.systems import Derived, System
+from kripke2ffa.model.systems import System
 
 Inclusion = Callable[[Program, FFA], Result]
 """Decides whether a program respects an FFA. Its `method` adds to that of the flanks."""
@@ -29,14 +29,13 @@ class _Specification(NamedTuple):
     flanks: list[FFA]
     exact: list[Automaton]
     method: str
-    factored: bool = False
 
 
 def refines(impl: System, spec: System, include: Inclusion, *, project: bool = False) -> Result:
     if project:
         impl = searches.projected(impl, spec)
     program = building.trace_program_of(impl)
-    (first, *others), exact, method, factored = _specification(spec, program)
+    (first, *others), exact, method = _specification(spec, program)
     # One part is enough to refuse the actions that the specification does not know.
     parts = [first.over((*first.alphabet, *searches.foreign(impl, spec))), *others]
     result = searches.nearest(partial(include, program, part) for part in parts)
@@ -49,7 +48,7 @@ def refines(impl: System, spec: System, include: Inclusion, *, project: bool = F
         return result
     run = _until_broken(result.run, exact)
     result = explained(replace(result, run=run), spec, exact)
-    return whereabouts.located(result, spec, run.trace[:-1], factored=factored)
+    return whereabouts.located(result, spec, run.trace[:-1], factored=len(exact) > 1)
 
 
 def equals(first: System, second: System, include: Inclusion) -> Result:
@@ -91,19 +90,13 @@ def run_showing(program: Program, word: Sequence[str], watched: Collection[str])
 
 
 def _specification(spec: System, impl: Program) -> _Specification:
-    if isinstance(spec, Derived):
-        ffa = building.ffa_of(spec)
-        return _Specification([ffa], [ffa.automaton], ffa.method)
-    if parts := [factor.ffa for factor in building.factors(spec)]:
-        methods = ", ".join(dict.fromkeys(part.method for part in parts))
-        exact = [part.automaton for part in parts]
-        method = f"component by component: {methods}"
-        return _Specification(building.grouped(parts), exact, method, factored=True)
-    automaton = building.automaton_of(spec)
-    flanks = building.flanked_for(automaton, searches.demand_of(impl, automaton.alphabet))
-    if isinstance(flanks, StandIn):
-        return _Specification([flanks.ffa], [flanks.original], flanks.ffa.method)
-    return _Specification([flanks], [flanks.automaton], flanks.method)
+    flank = partial(building.flanked_whole, demand=searches.demand_of(impl))
+    parts = building.by_operand(spec, flank) or [flank(spec)]
+    ffas, exact = list(map(demand.to_check, parts)), list(map(demand.exact, parts))
+    if len(parts) == 1:
+        return _Specification(ffas, exact, ffas[0].method)
+    methods = ", ".join(dict.fromkeys(ffa.method for ffa in ffas))
+    return _Specification(building.grouped(ffas), exact, f"component by component: {methods}")
 
 
 def _until_broken(run: Run, exact: list[Automaton]) -> Run:

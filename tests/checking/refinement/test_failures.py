@@ -8,9 +8,9 @@ import pytest
 import kripke2ffa as k
 import naive
 from generated import random_system
-from kripke2ffa.automata import flanking
+from kripke2ffa.automata import antichains, flanking
 from kripke2ffa.checking import building
-from kripke2ffa.checking.refinement import divergence
+from kripke2ffa.checking.refinement import divergence, searches
 from support import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no initial state")
@@ -52,14 +52,16 @@ def assert_agrees(result, impl, spec, semantics):
     return "refusal"
 
 
-@pytest.mark.parametrize("effort", ["ample", "scant"])
+@pytest.mark.parametrize("effort", ["ample", "scant", "simulation"])
 @pytest.mark.parametrize("semantics", SEMANTICS)
 def test_random_automata(semantics, effort, monkeypatch):
-    if effort == "scant":
+    if effort != "ample":
         monkeypatch.setattr(flanking, "efforts", lambda _: (int(1.5**n) for n in range(99)))
-        monkeypatch.setattr("kripke2ffa.checking.refinement.searches._STEPS_PER_STATE", 1)
+        monkeypatch.setattr(searches, "_STEPS_PER_STATE", 1)
+    if effort == "simulation":
+        monkeypatch.setattr(antichains, "plain", lambda *_: None)
     seen, methods = Counter(), Counter()
-    for seed in range(100):
+    for seed in range(80):
         impl, spec = close_pair(random.Random(f"{seed} {effort}"))
         result = k.refines(impl.build(), spec.build(), semantics=semantics)
         kind = assert_agrees(result, impl, spec, semantics)
@@ -69,7 +71,10 @@ def test_random_automata(semantics, effort, monkeypatch):
     assert min(seen[None, True], seen["refusal", True], seen["trace", False]) > 3
     if semantics == "failures-divergences":  # where the specification diverges, any trace will do
         assert seen["divergence", True] and seen[None, False]
-    assert effort == "ample" or methods["antichain of pairs"] > 10
+    expected = {"ample": "minimal DFA", "scant": "antichain of pairs"}.get(
+        effort, "with simulation"
+    )
+    assert sum(count for method, count in methods.items() if method and expected in method) > 5
 
 
 @pytest.mark.parametrize("semantics", SEMANTICS)

@@ -7,10 +7,16 @@ import pytest
 
 import kripke2ffa as k
 import naive
-from generated import random_system
+from generated import component_text, random_system
 from kripke2ffa.automata import flanking
 from kripke2ffa.checking import building
+from kripke2ffa.checking.refinement import searches
 from support import MODELS
+
+
+def scant(_):
+    """Efforts that let the methods win which otherwise need large inputs."""
+    return (int(1.5**n) for n in range(99))
 
 
 def assert_counterexample(result, impl, spec, project):
@@ -28,7 +34,8 @@ def assert_counterexample(result, impl, spec, project):
 @pytest.mark.parametrize("effort", ["ample", "scant"])
 def test_random_automata(effort, monkeypatch):
     if effort == "scant":
-        monkeypatch.setattr(flanking, "efforts", lambda _: (int(1.5**n) for n in range(99)))
+        monkeypatch.setattr(flanking, "efforts", scant)
+        monkeypatch.setattr(searches, "_STEPS_PER_STATE", 1)
     seen = Counter()
     for seed in range(250):
         rng = random.Random(seed)
@@ -41,12 +48,13 @@ def test_random_automata(effort, monkeypatch):
         assert result.holds == (expected is None) and k.refines(spec.build(), spec.build())
         if not result:
             assert_counterexample(result, impl, spec, project)
-        seen[result.verdict] += 1
+        seen.update([result.verdict, result.method])
     assert min(seen["holds"], seen["fails"]) > 50
+    assert effort == "ample" or min(seen["antichain of pairs"], seen["classes on demand"]) > 5
 
 
 def test_equivalence_and_universality(monkeypatch):
-    monkeypatch.setattr(flanking, "efforts", lambda _: (int(1.5**n) for n in range(99)))
+    monkeypatch.setattr(flanking, "efforts", scant)
     seen = Counter()
     for seed in range(200):
         rng = random.Random(seed)
@@ -63,11 +71,13 @@ def test_equivalence_and_universality(monkeypatch):
 
 
 @pytest.mark.parametrize("seeds", [range(start, start + 60) for start in (0, 60, 120)])
+@pytest.mark.filterwarnings("ignore:.*no initial state")
 def test_random_systems_plain_and_modular(gcl, seeds, monkeypatch):
-    seen = Counter()
+    seen, ample = Counter(), flanking.efforts
     for seed in seeds:
         rng = random.Random(seed)
         monkeypatch.setattr(building, "_SMALL_PRODUCT", rng.choice([0, 100]))
+        monkeypatch.setattr(flanking, "efforts", scant if seed % 3 == 0 else ample)
         impl_text, impl_system, impl = random_system(rng, "PQRS"[: rng.randint(2, 4)])
         spec_text, spec_system, spec = random_system(rng, "XY"[: rng.randint(1, 2)])
         model = gcl(
@@ -100,6 +110,21 @@ def test_classes_are_built_on_demand():
         impl = naive.nfa(", ".join(f"{n} {a} {n + 1}" for n, a in enumerate(word))).build()
         result = k.refines(impl, spec)
         assert (result.holds, result.method) == (holds, "classes on demand")
+
+
+def test_an_operand_that_cannot_be_flanked(gcl):
+    hard, spec = naive.late_choice(40), "system S = Hard || Even;"
+    even = naive.nfa("0 c 1, 1 d 0")
+    model = gcl(
+        f"action a, b, c, d; {component_text('Hard', hard)} {component_text('Even', even)} {spec}"
+    )
+    both = naive.parallel(hard, even)
+    result = k.refines(both.build(), model["S"])
+    assert result and result.method.startswith("component by component")
+    early = naive.parallel(hard._replace(edges=(*hard.edges, (39, "c", 0))), even)
+    result = k.refines(early.build(), model["S"])
+    assert len(result.trace) == 40
+    assert_counterexample(result, early, both, project=False)
 
 
 @pytest.mark.parametrize("modular", [False, True])
