@@ -109,10 +109,10 @@ class Kripke(Displayed, Deep):
         graph = Graph(self.offsets, self.events, self.targets)
         return self.run(*reach(graph, np.arange(self.initial)).path(state))
 
-    def run(self, start: int, edges: Sequence[int]) -> Run:
+    def run(self, start: int, edges: Sequence[int], loop: int | None = None) -> Run:
         states = [self._packed(state) for state in (start, *self.targets[list(edges)].tolist())]
         tags = [int(self.rules[edge]) << 32 | int(self.events[edge]) for edge in edges]
-        return replay(self._layout, states, tags)
+        return replay(self._layout, states, tags, loop)
 
     def sources(self) -> Array:
         return np.repeat(np.arange(self.states, dtype=np.int32), np.diff(self.offsets))
