@@ -12,7 +12,7 @@ import numpy as np
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.reading import NO_READER, Facts, Reader, Reading, compute, gather
-from kripke2ffa.jit import helper, inline, wide
+from kripke2ffa.jit import inline, unsigned, wide
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell
 from kripke2ffa.model.program import Program
@@ -45,9 +45,9 @@ class Follower(NamedTuple):
 
 
 class Room(NamedTuple):
-    """One thread's room for a state's `steps`, and for the `moves` on a quiet or a visible one."""
+    """One thread's room for looking `ahead`, and for the `moves` on a quiet or a visible step."""
 
-    steps: Array
+    ahead: Array
     moves: Array
     facts: Facts
 
@@ -85,39 +85,50 @@ def _cells(program: Program, cell: Cell) -> int:
     return ((2 << index.high) - (1 << index.low)) << program.first_cell[cell.variable]
 
 
-@helper
+@inline
 def follow(
     follower: Follower,
     model: int,
     place: int,
+    state: Array,
     memory: int,
+    rows: Array,
     count: int,
     room: Room,
     fired: Array,
-    rows: Array,
 ) -> int:
-    """Writes a row for each move on each of `count` steps. Gives how many, or `FULL`."""
-    steps, total, quiet_moves = room.steps, 0, -1
-    for step in range(count):
-        visible = follower.visible[steps[step, -1] >> 32]
-        moves, size = room.moves[visible], quiet_moves
-        if visible or size < 0:
-            size = _moves(
-                follower, model, steps[step], memory, steps[count:], fired, room.facts, moves
-            )
-            quiet_moves = quiet_moves if visible else size
+    """Turns the state's `count` steps into a row for each move on each. Gives how many, or `FULL`.
+
+    An idle state's own steps come first.
+    """
+    word, shift, last = unsigned(place >> 6), place & 63, unsigned(len(state))
+    stays = memory == 0 and follower.idling
+    quiet_moves = 0
+    if not follower.reader.looks_ahead:  # to the monitor, a quiet step is like a stutter
+        tag = follower.stutter
+        quiet_moves = _moves(follower, model, state, tag, memory, room, fired, room.moves[0])
+    keeps_memory = quiet_moves == 1 and room.moves[0, 0] == memory
+    quiet_as_it_is = quiet_moves == 0 if stays else keeps_memory
+    total = count
+    for step in range(count - 1, -1, -1):
+        tag = rows[unsigned(step), last]
+        visible = follower.visible[unsigned(tag >> 32)]
+        if quiet_as_it_is and not visible:
+            continue
+        row, moves, size = rows[unsigned(step)], room.moves[visible], quiet_moves
+        if visible:
+            size = _moves(follower, model, row, tag, memory, room, fired, moves)
         if size == FULL or total + size > len(rows):
             return FULL
-        for move in range(size):
-            copy_row(steps[step], rows[total])
-            rows[total, place >> 6] ^= (memory ^ moves[move]) << (place & 63)
+        for move in range(0 if stays else 1, size):
+            copy_row(row, rows[unsigned(total)])
+            rows[unsigned(total), word] ^= (memory ^ moves[unsigned(move)]) << shift
             total += 1
-    if memory == 0 and follower.idling:
-        if total + count > len(rows):
-            return FULL
-        for step in range(count):
-            copy_row(steps[step], rows[total + step])
-        total += count
+        if not stays and size:
+            row[word] ^= (memory ^ moves[0]) << shift
+        elif not stays:  # the last row is done already, and takes this one's place
+            total -= 1
+            copy_row(rows[unsigned(total)], row)
     return total
 
 
@@ -125,18 +136,19 @@ def follow(
 def _moves(
     follower: Follower,
     model: int,
-    row: Array,
+    state: Array,
+    tag: int,
     memory: int,
-    spare: Array,
+    room: Room,
     fired: Array,
-    facts: Facts,
     moves: Array,
 ) -> int:
     """Lists the memories that can follow, trying each choice that matters both ways.
 
     At a model error there are none. The idle state meets the same error, and reports it.
     """
-    trouble = gather(follower.reader, model, row, spare, fired, facts)
+    facts = room.facts
+    trouble = gather(follower.reader, model, state, tag, room.ahead, fired, facts)
     if trouble:
         return FULL if trouble == FULL else 0
     mattered = facts.outputs[1:]
@@ -145,7 +157,7 @@ def _moves(
     while True:
         for later in range(last, len(choices)):
             choices[later] = 0
-        if compute(follower.reader, row, memory, facts) or facts.outputs[0] == BLOCKED:
+        if compute(follower.reader, state, memory, facts) or facts.outputs[0] == BLOCKED:
             return size
         if size == len(moves):
             return FULL
@@ -162,5 +174,5 @@ def _moves(
 
 @inline
 def copy_row(source: Array, target: Array) -> None:
-    for i in range(len(source)):
+    for i in range(unsigned(len(source))):
         target[i] = source[i]

@@ -13,7 +13,7 @@ from kripke2ffa.engine.codegen import Module
 from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, Emitter
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.native import Native
-from kripke2ffa.jit import address_of, call, inline
+from kripke2ffa.jit import address_of, call, inline, unsigned
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.program import Program
@@ -145,32 +145,35 @@ class Compiled:
 
 
 @inline
-def gather(reader: Reader, model: int, row: Array, spare: Array, fired: Array, facts: Facts) -> int:
+def gather(
+    reader: Reader, model: int, state: Array, tag: int, spare: Array, fired: Array, facts: Facts
+) -> int:
     """Sets the inputs that speak of steps, using the `spare` rows to look ahead.
 
     Gives 0, or the reason why the model's code could not expand the state.
     """
-    count, last = 0, len(row) - 1
+    count = 0
     if reader.looks_ahead:
-        state, free = address_of(row, 0), address_of(spare, 0)
-        count = call(model, state, free, len(spare), address_of(fired, 0))
+        source, free = address_of(state, 0), address_of(spare, 0)
+        count = call(model, source, free, len(spare), address_of(fired, 0))
     for word in range(reader.by_event.shape[1]):
         offered = 0
         for ahead in range(count):
-            offered |= _sets_of(reader, spare[ahead, last], word)
-        facts.inputs[1 + 2 * word] = _sets_of(reader, row[last], word)
+            offered |= _sets_of(reader, spare[ahead, -1], word)
+        facts.inputs[1 + 2 * word] = _sets_of(reader, tag, word)
         facts.inputs[2 + 2 * word] = offered
     return 0 if count == ENDED else int(min(count, 0))
 
 
 @inline
 def _sets_of(reader: Reader, tag: int, word: int) -> int:
-    return int(reader.by_event[tag & 0xFFFFFFFF, word] | reader.by_rule[tag >> 32, word])
+    event, rule = unsigned(tag & 0xFFFFFFFF), unsigned(tag >> 32)
+    return int(reader.by_event[event, unsigned(word)] | reader.by_rule[rule, unsigned(word)])
 
 
 @inline
-def compute(reader: Reader, row: Array, memory: int, facts: Facts) -> int:
+def compute(reader: Reader, state: Array, memory: int, facts: Facts) -> int:
     """Fills the outputs after `gather`. Gives 0 or `ERROR`."""
     facts.inputs[0] = memory
     outputs, inputs = address_of(facts.outputs, 0), address_of(facts.inputs, 0)
-    return int(call(reader.address, address_of(row, 0), outputs, 0, inputs))
+    return int(call(reader.address, address_of(state, 0), outputs, 0, inputs))

@@ -32,7 +32,7 @@ TRIAL_STEPS = 1 << 17
 _TRIAL_STRIDE = 1 << 12
 _EDGE_BLOCK = 1 << 18
 _ANY_SIZE = 1 << 62
-_FIRST_LOOK = 1 << 20
+_FIRST_LOOK = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -162,12 +162,14 @@ class Search:
         worth_a_thread = max(1, STATES_PER_THREAD // min(self.machine.layout.words, 4))
         threads = max(1, min(self._threads, len(level) // worth_a_thread))
         self._workers += [self._worker() for _ in range(threads - len(self._workers))]
-        if threads > 1:
-            alone_below = 0  # the others may still be adding to the next level
-        elif self._threads > 1:
-            alone_below = 2 * worth_a_thread
-        else:
+        wide = len(level) >= 2 * worth_a_thread
+        if self._cyclic and wide:  # a state that is recent from an earlier level is to be marked
+            for worker in self._workers:
+                worker.scratch.forget()
+        if self._threads == 1 and not self._cyclic:
             alone_below = _ANY_SIZE
+        else:
+            alone_below = 0 if wide else 2 * worth_a_thread
         divided = shares.divided(level.start, level.stop, threads)
         while True:
             headroom = sum(len(worker.out.rows) for worker in self._workers[:threads])
@@ -204,7 +206,11 @@ class Search:
 
         def work(rank: int) -> int:
             """It holds the machine, whose code must outlive a thread that is slow to stop."""
-            return sweep.sweep(stop, machine.stepper, tables, frontier, self._workers[rank], rank)
+            worker = self._workers[rank]
+            if self._cyclic and frontier.alone_below:  # too many levels to forget after each
+                scratch = worker.scratch
+                worker = worker._replace(scratch=scratch._replace(recent=scratch.recent[:0]))
+            return sweep.sweep(stop, machine.stepper, tables, frontier, worker, rank)
 
         started = time.perf_counter()
         statuses = self.budget.run_all(
@@ -232,6 +238,4 @@ class Search:
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()
-        return sweep.new_worker(
-            self.store, out, self._commuting, record=self._record, cyclic=self._cyclic
-        )
+        return sweep.new_worker(self.store, out, self._commuting, record=self._record)

@@ -68,6 +68,10 @@ class Scratch(NamedTuple):
     table: Array
     recent: Array
 
+    def forget(self) -> None:
+        self.recent[:] = 0
+        self.recent[:1] = 1  # the key 0 belongs here, and has not been added
+
 
 class Store:
     """Any number of threads may read it at once."""
@@ -99,7 +103,7 @@ class Store:
         nodes, recent = 2 * self.tables.words - 1, 0 if numbered else _RECENT
         shapes = [(nodes, BATCH), (4, BATCH), (4, BATCH), (recent,)]
         scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
-        scratch.recent[:1] = 1  # the key 0 belongs here, and has not been added
+        scratch.forget()
         return scratch
 
     def _chunk(self, size: int, make: Callable[[tuple[int, ...]], Array]) -> Chunk:
@@ -179,12 +183,13 @@ def unpack(tables: Tables, chunk: Chunk, count: int) -> None:
 
 
 @helper
-def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents: Array) -> None:
-    """Adds up to `BATCH` picked rows.
+def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents: Array) -> int:
+    """Adds up to `BATCH` picked rows, and says how many were not among the recent ones.
 
     A word after the state in a row is the note to keep with it. `parents`, unless empty, gives each
     row's predecessor in the chunk last unpacked. Subtrees that the step did not change then need no
-    look-up. If the scratch is `numbered`, `scratch.numbers[-1]` gets the number of each pick.
+    look-up. Afterwards `picks` begins with the rows counted, and `scratch.numbers[-1]` with their
+    numbers.
     """
     numbers, root = scratch.numbers, 2 * tables.words - 2
     which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
@@ -206,9 +211,11 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
     _keys_at(root, tables, rows, picks, numbers, keys)
     count = _drop_recent(scratch.recent, keys, which[: len(picks)])
     for i in range(unsigned(count)):
-        row = unsigned(picks[unsigned(which[i]) if len(scratch.recent) else i])
+        picks[i] = picks[unsigned(which[i]) if len(scratch.recent) else i]
+        row = unsigned(picks[i])
         found[i] = rows[row, unsigned(tables.words)] if rows.shape[1] > tables.words else 0
     intern(tables.roots, keys, found, numbers[root], count, scratch.table)
+    return count
 
 
 @inline

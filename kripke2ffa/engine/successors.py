@@ -13,7 +13,7 @@ from kripke2ffa.automata.rows import edges_labelled
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
 from kripke2ffa.engine.monitor import Follower, Room, copy_row, follow
-from kripke2ffa.jit import address_of, call, helper, inline, kernel
+from kripke2ffa.jit import address_of, call, helper, inline, kernel, unsigned
 
 DEADLOCK, FLANK, REFUSAL = -4, -5, -6
 FINDINGS = (GOAL, DEADLOCK, ERROR, REFUSAL, FLANK)
@@ -80,7 +80,7 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
         if count < 0:
             out.tally[ROWS], out.tally[FINDING] = used, count
             return parent
-        for row in range(used, used + count):
+        for row in range(unsigned(used), unsigned(used + count)):
             out.parents[row] = parent
         used += count
     out.tally[ROWS] = used
@@ -89,7 +89,7 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
 
 @inline
 def memory_in(stepper: Stepper, state: Array) -> int:
-    return int(state[stepper.place >> 6] >> (stepper.place & 63) & stepper.mask)
+    return int(state[unsigned(stepper.place >> 6)] >> (stepper.place & 63) & stepper.mask)
 
 
 @inline
@@ -117,23 +117,35 @@ def _steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
 
 @inline
 def _monitored_steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
-    follower, steps, memory = stepper.follower, out.room.steps, memory_in(stepper, state)
+    follower, memory = stepper.follower, memory_in(stepper, state)
     if memory and memory == follower.settled:
         return GOAL
-    count = _model_steps(stepper, state, steps, out.fired)
+    count = _model_steps(stepper, state, rows, out.fired)
     if count == 0 or count == ENDED:
-        copy_row(state, steps[0])
-        steps[0, -1] = follower.stutter
+        if len(rows) == 0:
+            return FULL
+        _pretend_step(state, follower.stutter, rows)
     elif count < 0:
         return count
-    total = follow(
-        follower, stepper.address, stepper.place, memory, max(count, 1), out.room, out.fired, rows
-    )
+    total = _followed(stepper, state, out, rows, max(count, 1))
     if memory == 0 and total != FULL:
         out.tally[IDLE] += 1
         out.tally[TRANSITIONS] += max(count, 0)
         out.tally[DEADLOCKS] += count == 0
     return total
+
+
+@inline
+def _followed(stepper: Stepper, state: Array, out: Buffers, rows: Array, count: int) -> int:
+    follower, model, place = stepper.follower, stepper.address, stepper.place
+    memory = memory_in(stepper, state)
+    return follow(follower, model, place, state, memory, rows, count, out.room, out.fired)
+
+
+@inline
+def _pretend_step(state: Array, tag: int, rows: Array) -> None:
+    copy_row(state, rows[0])
+    rows[0, -1] = tag
 
 
 @inline
@@ -188,12 +200,13 @@ def begin(stepper: Stepper, states: Array, tag: int, out: Buffers) -> int:
 
     Says how many states it has finished. It stops early at one whose rows do not fit.
     """
-    follower, steps = stepper.follower, out.room.steps
     out.tally[ROWS] = 0
     for done in range(len(states)):
-        copy_row(states[done], steps[0])
-        steps[0, -1], rows = tag, out.rows[out.tally[ROWS] :]
-        total = follow(follower, stepper.address, stepper.place, 0, 1, out.room, out.fired, rows)
+        rows = out.rows[out.tally[ROWS] :]
+        if len(rows) == 0:
+            return done
+        _pretend_step(states[done], tag, rows)
+        total = _followed(stepper, states[done], out, rows, 1)
         if total == FULL:
             return done
         out.tally[ROWS] += total

@@ -17,7 +17,7 @@ from kripke2ffa.engine.shares import take
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
 from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand, memory_in
 from kripke2ffa.engine.table import BATCH, size_of
-from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped
+from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped, unsigned
 
 CURRENT, FOUND = range(2)
 """Entries of `Levels.shared`: the number of the current level, and whether it has a finding."""
@@ -83,11 +83,9 @@ class Worker(NamedTuple):
     edges: Array
 
 
-def new_worker(
-    store: Store, out: Buffers, commuting: Commuting, *, record: bool = False, cyclic: bool = False
-) -> Worker:
+def new_worker(store: Store, out: Buffers, commuting: Commuting, *, record: bool = False) -> Worker:
     edges = np.empty((4 * len(out.rows) if record else 0, 4), np.int32)
-    scratch = store.scratch(numbered=record or cyclic)
+    scratch = store.scratch(numbered=record)
     return Worker(scratch, out, aligned(EDGES + 1, np.int64), commuting, edges)
 
 
@@ -177,7 +175,7 @@ def _add_successors(
         _forget_rules(stepper, worker, picks)
     for first in range(0, len(picks), BATCH):
         batch = picks[first : first + BATCH]
-        insert(tables, worker.scratch, out.rows, batch, out.parents)
+        batch = batch[: insert(tables, worker.scratch, out.rows, batch, out.parents)]
         if len(worker.edges):
             _record(worker, batch, numbers)
         if len(frontier.revisited):
@@ -205,18 +203,19 @@ def _mark_revisited(
     cycle can still be reached from a marked state, and `_forget_rules` keeps the memory the same.
     """
     following = frontier.levels.starts[frontier.levels.shared[CURRENT] + 1]
-    for i, row in enumerate(picks):
-        if numbers[i] < following and memory_in(stepper, rows[row]):
+    for i in range(unsigned(len(picks))):
+        if numbers[i] < following and memory_in(stepper, rows[picks[i]]):
             frontier.revisited[numbers[i]] = True
 
 
 @inline
 def _forget_rules(stepper: Stepper, worker: Worker, picks: Array) -> None:
     """After a step that changes the memory, none is dropped: none comes before the first group."""
-    rows, parents = worker.out.rows, worker.scratch.chunk.states
-    for row in picks:
-        if memory_in(stepper, rows[row]) != memory_in(stepper, parents[worker.out.parents[row]]):
-            rows[row, -1] = 0
+    rows, states, parents = worker.out.rows, worker.scratch.chunk.states, worker.out.parents
+    for pick in picks:
+        row, parent = rows[unsigned(pick)], states[unsigned(parents[unsigned(pick)])]
+        same = memory_in(stepper, row) == memory_in(stepper, parent)
+        row[-1] = row[-1] if same else 0
 
 
 @helper

@@ -159,7 +159,7 @@ def _enter(task: _Task, stacks: _Stacks, node: int, targets: Array, rank: int) -
     sign = top = own[_AGENDA]
     agenda[sign - 1], agenda[sign] = own[_HEIGHT], _LEAVE
     for turn in range(len(targets)):
-        target = targets[turn if rank % 2 else len(targets) - 1 - turn]  # so that threads part
+        target = targets[len(targets) - 1 - turn if rank % 2 else turn]  # so that threads part
         status = task.status[target] if target < len(task.status) else OUT
         place = stacks.place[target] if status == OPEN else _FINISHED
         if status == GOAL or (task.cycles_are_goals and 0 < place < _FINISHED):

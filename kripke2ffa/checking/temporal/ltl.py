@@ -32,7 +32,7 @@ from kripke2ffa.model.formulas import Formula, Holds, Never, atoms
 from kripke2ffa.model.program import Program
 
 SMALLEST_SAMPLE = 1 << 15
-_SAMPLE_SHARE = 32  # a node of a sample costs several times as much as one of the search
+_SAMPLE_SHARE = 128  # a node of a sample costs several times as much as one of the search
 
 
 class Answer(NamedTuple):

@@ -205,7 +205,7 @@ def edges_of(view: View, tools: Tools, count: int) -> tuple[int, int]:
 
 @helper
 def _read(stepper: Stepper, reader: Reader, row: Array, out: Buffers, facts: Facts) -> int:
-    trouble = gather(reader, stepper.address, row, out.room.steps, out.fired, facts)
+    trouble = gather(reader, stepper.address, row, row[-1], out.room.ahead, out.fired, facts)
     return trouble if trouble else compute(reader, row, memory_in(stepper, row), facts)
 
 
