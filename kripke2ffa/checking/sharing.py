@@ -8,14 +8,15 @@ of a pipeline do. So a label is suspect only if all of this is true:
 
 - One component takes it, or several copies of one, and they take a sibling label of the same
   action together with a partner.
-- They treat the two alike. Either one written command has both, or the partner has no label of
-  this action that they lack, and the two are not the links on either side of a numbered stage.
+- They treat the two alike. Either one written command has both. Or, among the labels that vary
+  as the two do, the partner has none that they lack, and the two are not the links on either side
+  of a numbered stage.
 - Nothing can still join in: the label is hidden, or the system is a whole and not a constraint.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from kripke2ffa.base import budget
@@ -41,6 +42,11 @@ _Party = dict[Component, str]
 """The components of which one must take part in an action, each with its own label for it."""
 
 _Parties = dict[str, list[_Party]]
+_Places = dict[str | None, set[Position]]
+_Team = frozenset[Component]
+
+_Row = tuple[str | None, ...]
+"""Labels that differ only in one argument, which is None here. The empty row has all labels."""
 
 
 def suspects(system: System, *, closed: bool) -> list[HalfShared]:
@@ -54,7 +60,7 @@ def suspects(system: System, *, closed: bool) -> list[HalfShared]:
     return finder.found
 
 
-def places(component: Component) -> dict[str | None, set[Position]]:
+def places(component: Component) -> _Places:
     """Where the commands for each label are written."""
     found: defaultdict[str | None, set[Position]] = defaultdict(set)
     for command in component.commands:
@@ -94,44 +100,83 @@ class _Finder:
             families[action.partition("(")[0]][action] = own
         for family in families.values():
             if not final.isdisjoint(family) and any(len(own) > 1 for own in family.values()):
-                self.found += self._within(scope, family, final)
+                judged = _Family(family, self._places)
+                for action in (action for action in family if action in final):
+                    budget.current().checkpoint()
+                    if suspect := judged.suspect(action, scope):
+                        self.found.append(suspect)
 
-    def _within(self, scope: System, family: _Parties, final: set[str]) -> Iterator[HalfShared]:
-        takers = {action: _merged(own) for action, own in family.items()}
-        known: defaultdict[Component, set[str]] = defaultdict(set)
-        teams: defaultdict[frozenset[Component], list[str]] = defaultdict(list)
-        for action, team in takers.items():
-            teams[frozenset(team)].append(action)
-            for component in team:
-                known[component].add(action)
-        teams_of: defaultdict[Component, list[frozenset[Component]]] = defaultdict(list)
-        for members in teams:
-            for component in members:
-                teams_of[component].append(members)
-        for members, actions in teams.items():
-            budget.current().checkpoint()
-            taker = next(iter(takers[actions[0]]))
-            larger = [other for other in teams_of[taker] if members < other]
-            siblings = [sibling for other in larger for sibling in teams[other]]
-            by_place = {at: s for s in siblings for at in self._places(taker)[takers[s][taker]]}
-            covered = [
-                teams[other][0]
-                for other in larger
-                if all(known[partner] <= known[taker] for partner in other - members)
-            ]
-            for action in actions if siblings else ():
-                own = takers[action][taker]
-                alike = [by_place[at] for at in sorted(self._places(taker)[own]) if at in by_place]
-                alike += [s for s in covered if not _are_links(taker, own, takers[s][taker])]
-                if alike and action in final and self._are_copies(takers[action]):
-                    absent = [party for party in family[alike[0]] if members.isdisjoint(party)]
-                    if absent:
-                        partner = next(iter(absent[0]))
-                        yield HalfShared(action, alike[0], takers[action], partner, scope)
+
+class _Family:
+    """The labels of one action. A label's team is all the components that have it."""
+
+    def __init__(self, parties: _Parties, places_of: Callable[[Component], _Places]) -> None:
+        self._parties, self._places = parties, places_of
+        self._takers = {action: _merged(own) for action, own in parties.items()}
+        self._teams = {action: frozenset(takers) for action, takers in self._takers.items()}
+        self._known: defaultdict[Component, list[str]] = defaultdict(list)
+        for action, takers in self._takers.items():
+            for component in takers:
+                self._known[component].append(action)
+        self._siblings = cache(self._with_partners)
+        self._by_place = cache(self._siblings_by_place)
+        self._covered = cache(self._covered_siblings)
+
+    def suspect(self, action: str, scope: System) -> HalfShared | None:
+        takers, team = self._takers[action], self._teams[action]
+        if not self._siblings(team) or not self._are_copies(takers):
+            return None
+        for sibling in self._treated_alike(action):
+            for party in self._parties[sibling]:
+                if team.isdisjoint(party):
+                    return HalfShared(action, sibling, takers, next(iter(party)), scope)
+        return None
+
+    def _with_partners(self, team: _Team) -> list[str]:
+        """The labels that the whole team has, and others too."""
+        return [action for action in self._known[next(iter(team))] if team < self._teams[action]]
 
     def _are_copies(self, takers: _Party) -> bool:
         first, *others = (self._places(taker)[label] for taker, label in takers.items())
         return all(first and other == first for other in others)
+
+    def _treated_alike(self, action: str) -> Iterator[str]:
+        team, (taker, own) = self._teams[action], next(iter(self._takers[action].items()))
+        by_place = self._by_place(team, taker)
+        yield from (by_place[at] for at in sorted(self._places(taker)[own]) if at in by_place)
+        for row in _rows(action):
+            covered = self._covered(team, row)
+            yield from (s for s in covered if not _are_links(taker, own, self._takers[s][taker]))
+
+    def _siblings_by_place(self, team: _Team, taker: Component) -> dict[Position, str]:
+        places = self._places(taker)
+        return {
+            at: s for s in reversed(self._siblings(team)) for at in places[self._takers[s][taker]]
+        }
+
+    def _covered_siblings(self, team: _Team, row: _Row) -> list[str]:
+        """Those in the row whose partners have no label there that the team lacks."""
+        teams = [(action, self._teams[action]) for action in self._members[row]]
+        elsewhere = {part for _, others in teams if not team <= others for part in others} - team
+        return [
+            action for action, others in teams if team < others and elsewhere.isdisjoint(others)
+        ]
+
+    @cached_property
+    def _members(self) -> dict[_Row, list[str]]:
+        members = defaultdict(list)
+        for action in self._parties:
+            for row in _rows(action):
+                members[row].append(action)
+        return members
+
+
+def _rows(action: str) -> Iterator[_Row]:
+    """The rows that a label is in: one for each argument, and that of all labels."""
+    arguments = labels.parse(action)[1]
+    for free in range(len(arguments)):
+        yield (*arguments[:free], None, *arguments[free + 1 :])
+    yield ()
 
 
 def _gathered(offers: list[tuple[str | None, list[_Party]]], *, synchronised: bool) -> _Parties:

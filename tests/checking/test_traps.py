@@ -20,6 +20,7 @@ PARTS = """action msg(0..2), link(0..9), wide(0..9, {ack, nack}), other;
     component Node(i : 0..3) { var has : bool = i == 0; [link(i)] !has -> has := true; [link((i + 1) % 4)] has -> has := false; }
     component Peer(i : 0..9) { [wide(i, ack)] true -> skip; [wide(i, nack)] true -> skip; }
     component Acker { [wide(3, ack)] true -> skip; }
+    component Hub { for i in 0..1 { [wide(i, ack)] true -> skip; } }
     component Block { [msg(1)] false -> skip; [msg(2)] false -> skip; }
 """
 
@@ -38,6 +39,7 @@ def half_shared(result):
         ("Sender || Receiver(0) || Receiver(1)", "Receiver(0)", "msg(1)", "Sender"),
         ("Sender || (Receiver(0) ||| Receiver(1))", "Receiver(0)", "msg(1)", "Sender"),
         ("Peer(3) || Acker", "Peer(3)", "wide(3,nack)", "Acker"),
+        ("Hub || Peer(0) || Peer(1)", "Peer(0)", "wide(0,nack)", "Hub"),
         ("rename msg -> link in Sender || Expecting", "Expecting", "link(1)", "Sender"),
         ("(hide msg in Sender || Expecting) + Sender", "Expecting", "msg(1)", "Sender"),
     ],
