@@ -11,13 +11,14 @@ from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.systems import Component
 from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa_translators.channels import wrapped
 from kripke2ffa_translators.labelling import with_labels
 from kripke2ffa_translators.promela import atomicity
 from kripke2ffa_translators.promela.census import Census
 from kripke2ffa_translators.promela.declarations import elements
 from kripke2ffa_translators.promela.locations import Proctype, run_in
 from kripke2ffa_translators.promela.monitor import Monitor
-from kripke2ffa_translators.promela.statements import Statements, cast
+from kripke2ffa_translators.promela.statements import Statements
 from kripke2ffa_translators.promela.steps import all_steps
 from kripke2ffa_translators.promela.world import Instance, World
 
@@ -65,7 +66,7 @@ class Lowering:
         paths = (path for p in proctype.parameters for path, _ in elements((p,), ()))
         for path, values in zip(paths, zip(*given, strict=True), strict=False):
             domain = instance.frame.variables[path].domain
-            first, *others = (cast(value, domain, None) for value in values)
+            first, *others = (wrapped(value, domain) for value in values)
             agreed = all(isinstance(v, Const) and v.low == first.low for v in (first, *others))
             if agreed and len(path) == 1 and not world.census.usage.writers(path):
                 instance.frame.constants[path[0]] = first.low

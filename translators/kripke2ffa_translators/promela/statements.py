@@ -8,7 +8,7 @@ from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.model import effects, sequencing
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.effects import Effect, Evaluate, Show, Together, Update, assign
+from kripke2ffa.model.effects import Effect, Evaluate, Show, Together, Update
 from kripke2ffa.model.expressions import Cell, Expr
 from kripke2ffa.model.variables import Domain
 from kripke2ffa_translators.channels import wrapped
@@ -50,24 +50,18 @@ class Meaning(NamedTuple):
     receives: Sequence[Offer] = ()
 
 
-def cast(value: Expr, domain: Domain, at: Position | None) -> Expr:
-    if domain.title == "chan":
-        return ex.within(value, domain, "{} is not the number of a channel", at)
-    return wrapped(value, domain)
+def store(target: Cell, value: Expr) -> Update:
+    return Update(target, wrapped(value, target.variable.domain))
 
 
-def store(target: Cell, value: Expr, at: Position | None) -> Update:
-    return assign(target, cast(value, target.variable.domain, at), at)
-
-
-def received(patterns: Sequence[Pattern], message: Sequence[Expr], at: Position) -> list[Update]:
+def received(patterns: Sequence[Pattern], message: Sequence[Expr]) -> list[Update]:
     """Simultaneous updates. As in SPIN, an index sees the fields that were stored before it."""
     in_order: list[Update] = []
     updates = []
     for (_, target), value in zip(patterns, message, strict=False):
         if target:
             index = sequencing.before(in_order, target.args[0])
-            in_order.append(store(target, value, at))
+            in_order.append(store(target, value))
             updates.append(in_order[-1]._replace(target=ex.cell_at(target.variable, index)))
     return updates
 
@@ -76,7 +70,7 @@ class Statements(Expressions):
     def meaning(self, statement: Statement) -> Meaning:
         own, node, at = self.within(statement.scope), statement.node, statement.position
         if node.data == "send":
-            return own._send(node, at)
+            return own._send(node)
         if node.data in ("receive", "peek"):
             return own._receive(node, at)
         if node.data == "wait" and not run_in(node):
@@ -109,7 +103,7 @@ class Statements(Expressions):
         target, *others = self.targets(node)
         if others:
             raise InputError("a structure cannot be assigned as a whole", self.place(node))
-        return [store(target, value, self.place(node)) if target else Evaluate(value)]
+        return [store(target, value) if target else Evaluate(value)]
 
     def _declare(self, declared: Declared) -> list[Effect]:
         """In mid-body, SPIN sets only the first element of an array again, and no structure."""
@@ -119,7 +113,7 @@ class Statements(Expressions):
         value = (
             self.within(declared.scope).value(declared.initial) if declared.initial else ex.FALSE
         )
-        return [store(cell, value, declared.position)] if isinstance(cell, Cell) else []
+        return [store(cell, value)] if isinstance(cell, Cell) else []
 
     def _print(self, template: str, arguments: Sequence[Node]) -> list[Effect]:
         declarations, values = self.world.declarations, tuple(map(self.value, arguments))
@@ -134,14 +128,14 @@ class Statements(Expressions):
         checks = [Evaluate(value) for value in values if value.fallible]
         return [*checks, Show(Printer(template, tuple(mtypes)), values)]
 
-    def _send(self, node: Node, at: Position) -> Meaning:
+    def _send(self, node: Node) -> Meaning:
         reference, mark, *arguments = node.children
         given = [value for argument in arguments for value in self.values(argument)]
         uses, fault = self.uses(reference, range(len(given), len(given) + 1))
         ways, offers = [Way(ex.truth(fault))], []
         for use in uses:
             selected, channel, which = use
-            values = [cast(*pair, at) for pair in zip(given, channel.fields, strict=True)]
+            values = list(map(wrapped, given, channel.fields))
             if channel.capacity:
                 put = channel.insert if mark == "!!" else channel.append
                 guard = ex.all_of([selected, channel.has_room(which)])
@@ -157,7 +151,7 @@ class Statements(Expressions):
         ways, offers = [Way(ex.truth(fault))], []
         for use in uses:
             if use.channel.capacity:
-                ways.append(self._take(use, patterns, at, anywhere=mark == "??", keeps=keeps))
+                ways.append(self._take(use, patterns, anywhere=mark == "??", keeps=keeps))
             elif keeps:
                 ways.append(Way(ex.fault(use.selected, "a rendezvous cannot be polled", at)))
             else:
@@ -165,7 +159,7 @@ class Statements(Expressions):
         return Meaning(ways, receives=offers)
 
     def _take(
-        self, use: Use, patterns: Sequence[Pattern], at: Position, *, anywhere: bool, keeps: bool
+        self, use: Use, patterns: Sequence[Pattern], *, anywhere: bool, keeps: bool
     ) -> Way:
         selected, channel, which = use
         wanted = self.wanted(use, patterns, anywhere=anywhere)
@@ -173,7 +167,7 @@ class Statements(Expressions):
         for earlier in reversed(range(len(wanted) - 1)):
             place = ex.choose(wanted[earlier], ex.const(earlier), place)
         message = channel.message(which, place)
-        stores = received(patterns, message, at)
+        stores = received(patterns, message)
         guard = ex.all_of([selected, ex.any_of(wanted)])
         if keeps:
             return Way(guard, effects.together(stores))
@@ -229,7 +223,7 @@ class Statements(Expressions):
         places = (own for p in instance.proctype.parameters for own in elements((p,), ()))
         pairs = [*zip((child.cell(*place, at) for place in places), values, strict=True)]
         pairs.append((instance.pid, living))
-        steps: list[Effect] = [store(to, value, at) for to, value in pairs if isinstance(to, Cell)]
+        steps: list[Effect] = [store(to, value) for to, value in pairs if isinstance(to, Cell)]
         steps += [instance.flow.jump(0), Update(living, ex.apply("+", living, ex.TRUE))]
         others = instance.proctype.locals[len(instance.proctype.parameters) :]
         return [*steps, *child.initialised(others, instance.frame)]
@@ -253,7 +247,7 @@ class Statements(Expressions):
             elif last.initial and last not in late:
                 numbers = itertools.repeat(read(last.initial))
             for number, value in zip(range(variable.cells), numbers, strict=False):
-                yield store(ex.cell_at(variable, ex.const(number)), value, last.position)
+                yield store(ex.cell_at(variable, ex.const(number)), value)
 
     def death(self, instance: Instance) -> Way:
         """Only the youngest of all processes can go, and its channels go with it."""

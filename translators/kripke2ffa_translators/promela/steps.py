@@ -188,14 +188,14 @@ class _Steps:
     def _rendezvous(self, sender: _Side, receiver: _Side, guards: list[Expr]) -> Step:
         """The sender loses control, and the receiver may keep it."""
         (_, channel, which), values = sender.offer.use, sender.offer.values
-        sent_at, received_at = (side.option.statements[0].position for side in (sender, receiver))
+        sent_at = sender.option.statements[0].position
         done: list[Effect] = [shown := channel.shown(which, values)]
         if sender.option.d_step:
             done.append(Evaluate(ex.fault(ex.TRUE, "a `d_step` cannot send a rendezvous", sent_at)))
         done += self._observe([shown]) + self._observe(
             [channel.shown(which, values, receiving=True)]
         )
-        done += effects.together(received(receiver.offer.patterns, values, received_at))
+        done += effects.together(received(receiver.offer.patterns, values))
         done += self._rest(sender.spot, sender.option) + self._rest(receiver.spot, receiver.option)
         positions = _positions(sender.option) + _positions(receiver.option)
         command = self._command([sender.spot, receiver.spot], guards, done, positions)

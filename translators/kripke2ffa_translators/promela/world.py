@@ -138,7 +138,9 @@ class World:
             [name] if count == 1 else [f"{name}[{index}]" for index in range(count)]
             for name, count in zip(names, counts, strict=True)
         )
-        self.chan = Domain.enumeration(("0", *itertools.chain.from_iterable(each)), "chan")
+        named = ["0", *itertools.chain.from_iterable(each)]
+        others = range(len(named), 1 << max(8, sum(counts).bit_length()))  # in SPIN it is a byte
+        self.chan = Domain.enumeration((*named, *map(str, others)), "chan")
         self.channels: dict[Path, Numbered] = {}
         firsts = itertools.accumulate(counts, initial=1)
         for (owner, path, _), name, count, first in zip(made, names, counts, firsts, strict=False):
