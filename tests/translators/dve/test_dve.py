@@ -144,3 +144,12 @@ def test_a_name_with_two_meanings_is_an_error(dve):
         k.verify(dve(*lines), always="P.s")
     with pytest.raises(k.InputError, match="`g` is ambiguous"):
         k.verify(dve(*lines), dve(*lines), always="g == 0")
+
+
+def test_a_bare_name_is_a_state_if_nothing_else_has_it(dve):
+    model = dve("byte u;", process("P", "s -> cs {}", "s, cs, u"), process("Q", "s -> t {}"))
+    assert k.verify(model, ltl="F cs")
+    assert k.verify(model, reaches="cs && t")
+    for name, meanings in (("s", "`P.s` or the state `Q.s`"), ("u", "`P.u` or the global `u`")):
+        with pytest.raises(k.InputError, match=meanings):
+            k.verify(model, ltl=f"F {name}")

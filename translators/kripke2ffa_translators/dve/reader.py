@@ -66,7 +66,19 @@ class _Conditions:
 
 
 class _Outside(Expressions):
-    """In a condition, `P.x` may also be a variable, since that is how a run shows it."""
+    """In a condition, `P.x` may also be a variable, as in a run, and `s` may stand for `P.s`."""
+
+    def value(self, node: Node, scope: Names) -> Expr:
+        if node.data != "variable" or node.children[1] is not None:
+            return super().value(node, scope)
+        name = node.children[0]
+        owners = [process for process in self.processes.values() if name in process.states]
+        meanings = [f"the state `{process.flow.name}.{name}`" for process in owners]
+        meanings += [f"the global `{name}`"] if name in scope else []
+        if len(meanings) > 1:
+            cause = f"`{name}` is ambiguous: it could be {' or '.join(meanings[-2:])}"
+            raise InputError(cause, self.place(name))
+        return super().location(owners[0], name) if owners else super().value(node, scope)
 
     def location(self, process: Process, state: Token) -> Expr:
         variable, name = process.names.get(state), process.flow.name

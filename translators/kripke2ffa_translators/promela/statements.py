@@ -158,9 +158,7 @@ class Statements(Expressions):
                 offers.append(Offer(use, patterns=patterns))
         return Meaning(ways, receives=offers)
 
-    def _take(
-        self, use: Use, patterns: Sequence[Pattern], *, anywhere: bool, keeps: bool
-    ) -> Way:
+    def _take(self, use: Use, patterns: Sequence[Pattern], *, anywhere: bool, keeps: bool) -> Way:
         selected, channel, which = use
         wanted = self.wanted(use, patterns, anywhere=anywhere)
         place: Expr = ex.const(len(wanted) - 1)
