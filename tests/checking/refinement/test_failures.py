@@ -168,3 +168,33 @@ def test_an_early_fault_does_not_wait_for_a_huge_system(gcl, semantics):
     if semantics == "failures-divergences":
         result = k.refines(model["Huge"], model["Idle"], semantics=semantics, limits=limits)
         assert (result.trace, result.cycle) == (["tick", "tick", "rest"], [])
+
+
+@pytest.mark.xdist_group("cluster")
+def test_on_a_cluster():
+    from distributed import Client, LocalCluster
+
+    chain, short = (k.load(MODELS / "buffers.gcl:Chain", N=size) for size in (5, 4))
+    queue = k.load(MODELS / "buffers.gcl:Queue", N=5)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        result = k.refines(chain, queue, semantics="failures-divergences", client=client)
+        assert result and result.counts["workers"] == 2
+        result = k.refines(short, queue, semantics="failures", client=client)
+        assert len(result.trace) == 4 and result.refused == ("put(0)", "put(1)")
+
+
+@pytest.mark.parametrize("semantics", SEMANTICS)
+def test_with_a_mapping(gcl, semantics):
+    model = gcl(f"""
+        action go;
+        component Spec {{ var x : 0..2 = 0; [go] true -> x := (x + 1) % 3; }}
+        component Impl(last : 5..6) {{ var n : 0..6 = 0; [go] n < last -> n := (n + 1) % 6; }}
+        check Impl(6) refines Spec with x = n % 3 semantics {semantics};
+        refute Impl(5) refines Spec with x = n % 3 semantics {semantics};""")
+    whole, stuck = k.check(model)
+    assert whole.passed and stuck.result.trace == ["go"] * 5 and stuck.result.refused == ("go",)
+    assert stuck.result.specification == ({"Spec.x": 2},)
