@@ -131,6 +131,12 @@ def test_a_name_that_is_a_label_too_is_ambiguous(prism):
     assert k.verify(model, always='ok = true & !"ok" & !done')
 
 
+def test_a_value_out_of_range_in_a_condition_is_pointed_out():
+    model = k.load(SAMPLES / "coins.nm")
+    with pytest.warns(k.ModelWarning, match="never equal"):
+        assert k.verify(model, always="x != 7")
+
+
 def test_a_model_pickles_and_serves_several_threads():
     model = pickle.loads(pickle.dumps(k.load(SAMPLES / "coins.nm")))
     conditions = ['"settled" => x = y', "x = y", "bias = 0.5"] * 8

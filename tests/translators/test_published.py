@@ -79,3 +79,31 @@ def test_prism_counts(row, run, tier):
 def test_every_faudes_file_opens():
     paths = list(shared("data/faudes").glob("*.gen"))
     assert len(paths) > 10 and all(k.count(k.load(path)).counts["states"] for path in paths)
+
+
+WATERS = rows("data/waters/expected.csv")
+
+
+@pytest.mark.parametrize("file", or_absent(dict.fromkeys(row["file"] for row in WATERS)))
+def test_waters(file):
+    path = shared("data/waters") / file
+    own = [row for row in WATERS if row["file"] == file]
+    states = int(own[0]["states"] or 0)
+    large = not 0 < states < 600_000
+    if large and not EVERYTHING:
+        pytest.skip("needs KRIPKE2FFA_ALL=1")
+    model = k.load(path)
+    assert not states or k.count(model).counts["states"] == states
+    outcomes = k.check(model, [row["check"] for row in own], modular=large)
+    assert {o.name: o.result.verdict for o in outcomes} == {r["check"]: r["verdict"] for r in own}
+
+
+@pytest.mark.parametrize(
+    "name", or_absent(sorted(path.stem for path in SHARED.glob("data/waters/flat/*.wdes")))
+)
+def test_waters_flattens_a_module_as_we_do(name):
+    folder = shared("data/waters")
+    ours, theirs = k.load(folder / f"{name}.wmod"), k.load(folder / "flat" / f"{name}.wdes")
+    assert k.count(ours).counts == k.count(theirs).counts and k.equivalent(ours, theirs)
+    verdicts = [{o.name: o.result.verdict for o in k.check(model)} for model in (ours, theirs)]
+    assert verdicts[1].items() <= verdicts[0].items()

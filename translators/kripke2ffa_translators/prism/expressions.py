@@ -14,6 +14,7 @@ from kripke2ffa.model.document import Constant
 from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.interpreter import constant
 from kripke2ffa.model.variables import INT64, Variable
+from kripke2ffa_translators.doubts import warn_if_never_equal
 from kripke2ffa_translators.prism.numbers import Typed, computed, double, modulo, power
 
 _ANY = None
@@ -53,6 +54,10 @@ class Names:
 
     def renaming(self, renamed: Mapping[str, str]) -> "Names":
         return replace(self, renamed=renamed, values={})
+
+    @property
+    def _in_condition(self) -> bool:
+        return self.inside not in (None, self.place)
 
     def of_kind(self, node: Node, kind: str) -> Expr:
         return self._expect(self.typed(node), kind, node).value
@@ -127,6 +132,8 @@ class Names:
         if left.boolean != logical:
             raise InputError(f"`{mark}` cannot take a {left.kind} on its left", at)
         right = self._expect(self._operand(node, mark), "bool" if logical else "double", node)
+        if mark in ("=", "!=") and self._in_condition:
+            warn_if_never_equal(left.value, right.value, at)
         return computed("==" if mark in ("=", "<=>") else str(mark), left, right, position=at)
 
     def _operand(self, node: Node, mark: Token) -> Typed:
@@ -161,7 +168,7 @@ class Names:
     def _name_or_label(self, token: Token) -> Typed:
         """A condition may leave the quotes off a label, where that leaves no doubt."""
         typed, at = self._name(token), self.place(token)
-        in_condition = self.inside not in (None, self.place)
+        in_condition = self._in_condition
         if typed is None and in_condition and (token in self.labels or token in self.built_in):
             return self._label(token, at)
         if typed is None:

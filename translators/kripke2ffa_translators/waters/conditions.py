@@ -7,10 +7,11 @@ from kripke2ffa.language.parsing import Grammar, Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.systems import System, components
+from kripke2ffa_translators.doubts import warn_if_never_equal
 from kripke2ffa_translators.waters.network import FORBIDDEN, prop_name
 from kripke2ffa_translators.waters.scopes import Effort, Scope
 from kripke2ffa_translators.waters.terms import Term
-from kripke2ffa_translators.waters.values import Value, Variables, condition, full_name
+from kripke2ffa_translators.waters.values import Value, Variables, condition, evaluate, full_name
 
 
 def _hint(found: str, expected: set[str], before: str) -> str:
@@ -28,6 +29,9 @@ def parse_condition(place: Locator, system: System) -> Expr:
         if inner.kind in ("==", "!="):
             names.check_comparison(*inner.args)
             names.check_comparison(*reversed(inner.args))
+            left, right = (evaluate(side, names.lookup) for side in inner.args)
+            if not left.symbols and not right.symbols:
+                warn_if_never_equal(left.expression, right.expression, inner.position)
     return condition(term, names.lookup)
 
 

@@ -75,11 +75,10 @@ def _holder(
     solved = cache(lambda clauses: ways(clauses, variables))
     commands: list[Command] = []
     for label, clauses in clauses_of.items():
-        places = tuple(clause.position for clause in clauses if clause.position)[:1]
-        at = next(iter(places), None)
+        at = next((clause.position for clause in clauses if clause.position), None)
         for guard, writes in solved(clauses) or [Way(ex.FALSE, {})]:
             updates = tuple(assign(ex.cell(v), value, at) for v, value in writes.items())
-            commands.append(Command((label,), guard, updates, places))
+            commands.append(Command((label,), guard, updates))
         caps.COMMANDS.check(len(commands), at)
     props: dict[str, ex.Expr] = {}
     for declaration in declared:
