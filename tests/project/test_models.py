@@ -49,6 +49,39 @@ def test_the_counts_in_the_comments(system, counts):
     assert counts.items() <= k.count(k.load(f"{MODELS}/{system}")).counts.items()
 
 
+@pytest.mark.parametrize(
+    ("system", "constants", "states"),
+    [
+        ("chameneos.gcl", {}, 34_534),
+        ("german.gcl", {"N": 2}, 3_390),
+        ("german.gcl", {}, 58_104),
+        ("german.gcl", {"N": 4}, 1_105_434),
+        ("lamport_mutex.gcl", {"TOP": 6}, 724_274),
+        ("paxos.gcl:Paxos", {}, 3_921),
+        ("paxos.gcl:Paxos", {"B": 3}, 185_369),
+        ("paxos.gcl:Paxos", {"A": 1, "V": 1}, 25),
+        ("sliding_window.gcl", {}, 21_420),
+        ("sliding_window.gcl", {"W": 3}, 400_602),
+        ("termination.gcl", {}, 302),
+    ],
+)
+def test_the_published_counts(system, constants, states):
+    assert k.count(k.load(f"{MODELS}/{system}", constants)).counts["states"] == states
+
+
+@pytest.mark.parametrize(
+    ("name", "constants", "failing"),
+    [
+        ("german", {"EAGER": True}, ["control"]),
+        ("paxos", {"A": 2, "QUORUM": 1}, ["agreement", "consensus"]),
+        ("sliding_window", {"M": 3}, ["safe"]),
+    ],
+)
+def test_the_faults_in_the_comments(name, constants, failing):
+    outcomes = k.check(k.load(MODELS / f"{name}.gcl", constants), failing)
+    assert [outcome.result.verdict for outcome in outcomes] == ["fails"] * len(failing)
+
+
 def test_the_faulty_switches():
     assert [o.passed for o in k.check(k.load(MODELS / "peterson.gcl", HASTY=True))] == [False, True]
     trace = k.check(k.load(MODELS / "scheduler.gcl", LAZY=2))[0].result.trace
