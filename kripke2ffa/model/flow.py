@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from kripke2ffa.base import budget
+from kripke2ffa.base.errors import Position
 from kripke2ffa.model import effects
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
@@ -23,7 +24,8 @@ from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.sequencing import SILENT, before, in_sequence
 from kripke2ffa.model.variables import Variable
 
-_MOST_PASSED = 24  # by one step, since each branch of a test gets its own copy of what follows
+_MOST_PASSED = 48  # by one step, since each branch of a test gets its own copy of what follows
+_MOST_VISITS = 2  # to one location, which lets a loop skip a round
 
 Initial = dict[Variable, tuple[int | None, ...]]
 
@@ -35,10 +37,14 @@ class Edge(NamedTuple):
 
 
 class Lowered(NamedTuple):
-    """`initial` has the variables that start otherwise than they were declared to."""
+    """`initial` has the variables that start otherwise than they were declared to.
+
+    The statements at the `merged` positions can run as part of other steps.
+    """
 
     commands: tuple[Command, ...]
     initial: Initial
+    merged: frozenset[Position]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +110,9 @@ class _Lowering:
             for edge in self.flow.edges
             if edge not in steps and edge.command.labels != SILENT
         ]
-        return Lowered((*steps.values(), *idle), initial)
+        local = (edge.command for at in self.passed for edge in self.flow.leaving[at])
+        merged = frozenset(position for command in local for position in command.positions)
+        return Lowered((*steps.values(), *idle), initial, merged)
 
     def _is_local(self, location: int) -> bool:
         commands = [edge.command for edge in self.flow.leaving[location]]
@@ -119,24 +127,24 @@ class _Lowering:
     def _step(self, edge: Edge) -> Command:
         command, self._allowance = in_sequence(edge.command), _MOST_PASSED
         dirty = self.live[edge.source] | _written(command)
-        updates = command.updates + self._onward(edge.target, dirty, frozenset())
+        updates = command.updates + self._onward(edge.target, dirty, ())
         command = replace(command, updates=updates, processes=(self.flow.name,))
         return command.only_if(self.flow.at(edge.source))
 
-    def _onward(self, at: int, dirty: set[Variable], seen: frozenset[int]) -> tuple[Effect, ...]:
+    def _onward(self, at: int, dirty: set[Variable], seen: tuple[int, ...]) -> tuple[Effect, ...]:
         """From a location to where the process rests. Only `dirty` variables may need clearing."""
         self._allowance -= 1
-        if at not in self.passed or at in seen or self._allowance < 0:
+        if at not in self.passed or seen.count(at) == _MOST_VISITS or self._allowance < 0:
             self.resting[at] = None
             dead = [v for v in self.private if v in dirty and v not in self.live[at]]
             return (*(update for v in dead for update in _cleared(v)), self.flow.jump(at))
         first, *others = self.flow.leaving[at]
         command = in_sequence(first.command)
-        onward = self._onward(first.target, dirty | _written(command), seen | {at})
+        onward = self._onward(first.target, dirty | _written(command), (*seen, at))
         if not others:
             return command.updates + onward
         return effects.when(
-            command.guard, onward, self._onward(others[0].target, dirty, seen | {at})
+            command.guard, onward, self._onward(others[0].target, dirty, (*seen, at))
         )
 
     def _start(self) -> Initial:

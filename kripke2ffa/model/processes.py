@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from kripke2ffa.base.errors import Position
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.flow import Initial
@@ -22,11 +23,15 @@ def lowered(component: Component, watched: Iterable[Variable]) -> Component:
     watched = frozenset(watched)
     commands = [command for command in component.commands if not command.processes]
     initial: Initial = {}
+    merged: frozenset[Position] = frozenset()
     for flow in component.flows:
         process = flow.lowered(watched)
         commands += process.commands
         initial |= process.initial
-    return replace(component, commands=tuple(commands), watched=watched, initial=initial)
+        merged |= process.merged
+    return replace(
+        component, commands=tuple(commands), watched=watched, initial=initial, merged=merged
+    )
 
 
 def showing(system: System, conditions: Iterable[Expr]) -> System:

@@ -12,6 +12,7 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton, merged
 from kripke2ffa.base.arrays import mask_of
+from kripke2ffa.base.errors import Position
 from kripke2ffa.base.spelling import Spellings, canonical, name_and_arguments, respellings
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Loop, Update
@@ -30,7 +31,8 @@ class Component:
 
     If it has processes that can finish, `ended` says when all have. Some commands may have been
     lowered from `flows`, for readers of the `watched` variables; then `initial` overrides what
-    variables declare. `renamed` has the names that had to change to be unique in a system.
+    variables declare, and the statements at `merged` can run within other commands. `renamed` has
+    the names that had to change to be unique in a system.
 
     `compounds` say which variables the user knows as one. `scope` is for the language that the
     component was written in, which keeps there what else a check may name.
@@ -52,6 +54,7 @@ class Component:
     flows: tuple[Flow, ...] = ()
     watched: frozenset[Variable] = frozenset()
     initial: Mapping[Variable, tuple[int | None, ...]] = field(default_factory=dict)
+    merged: frozenset[Position] = frozenset()
     renamed: Mapping[str, str] = field(default_factory=dict)
     compounds: tuple[Compound, ...] = ()
     scope: object = None
