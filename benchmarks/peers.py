@@ -80,7 +80,7 @@ def imports(setting: Setting, package: str) -> bool:
     return found
 
 
-def _build(folder: Path, *commands: str) -> None:
+def build(folder: Path, *commands: str) -> None:
     for command in commands:
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
 
@@ -90,9 +90,9 @@ def spin(setting: Setting) -> None:
         speeds, folder = [], setting.scratch
         for promela in sorted(setting.data.glob("beem/*.pml")):
             shutil.copyfile(promela, folder / "m.pml")
-            _build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
-            _build(folder, "spin -a -o1 -o2 -o3 m.pml")
-            _build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -DNOFAIR -DBFS -o plain pan.c")
+            build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
+            build(folder, "spin -a -o1 -o2 -o3 m.pml")
+            build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -DNOFAIR -DBFS -o plain pan.c")
             own, peer, default = in_turn(
                 ours("explore", promela.with_suffix(".dve")),
                 ["./plain", "-E", "-w25"],
@@ -115,7 +115,7 @@ def rumur(setting: Setting) -> None:
     if has("rumur", "cc"):
         (setting.scratch / "m.m").write_text(PHILOSOPHERS)
         generate = "rumur --deadlock-detection off --output m.c m.m"
-        _build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
+        build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
         model = ours("explore", MODELS / "philosophers.gcl", "-D", "N=15")
         own, peer = in_turn(model, ["./m"], folder=setting.scratch)
         agree("Rumur", own.answer["states"], int(re.findall(r"(\d+) states, ", peer.output)[-1]))

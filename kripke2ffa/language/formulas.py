@@ -4,7 +4,7 @@ A quantifier reads its body once for each value. So the grammar does not give fo
 functions that make one for the values that are bound.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -81,6 +81,10 @@ class _Parser:
             grouped,
             self._atom(_nested("{", "}"), self._braces),
             self._atom(_ACTION, self._action),
+            # Before an operand it can only be meant as an operator.
+            pp.Regex(rf"{_NAME}(?=\s+(?![URW]\b)[\w!@{{(])").add_condition(
+                lambda _, at, word: self._refuse_other_logic(word[0], at)
+            ),
             self._atom(_PATH, self._name),
         ]
         if not linear:
@@ -160,18 +164,15 @@ class _Parser:
     def _name(self, text: str, offset: int, atoms: Atoms) -> Formula:
         if text in ("true", "false"):
             return Holds(ex.const(text == "true"), text)
-        other = "ctl" if self._logic == "ltl" else "ltl"
-        word = text.partition("(")[0]
-        if (
-            word in _OPERATORS[other].split()
-            and "." not in text
-            and text not in atoms.reader.names.members.entries
-        ):
-            cause = f"`{word}` is not an operator of {self._logic.upper()} here"
-            raise InputError(
-                cause, self._place.at_offset(offset), f"it has {_OPERATORS[self._logic]}"
-            )
+        self._refuse_other_logic(text, offset, atoms.reader.names.members.entries)
         return self._holds(text, atoms, lambda: atoms.condition(self._part(text, offset)()))
+
+    def _refuse_other_logic(self, text: str, offset: int, props: Container[str] = ()) -> None:
+        word, other = text.partition("(")[0], "ctl" if self._logic == "ltl" else "ltl"
+        if word in _OPERATORS[other].split() and "." not in text and text not in props:
+            cause = f"`{word}` is not an operator of {self._logic.upper()} here"
+            hint = f"it has {_OPERATORS[self._logic]}"
+            raise InputError(cause, self._place.at_offset(offset), hint)
 
     def _holds(self, text: str, atoms: Atoms, read: Callable[[], ex.Expr]) -> Holds:
         """Text that is the same, with the same values, is one atom."""

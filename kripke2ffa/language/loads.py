@@ -8,7 +8,7 @@ from kripke2ffa.language.declarations import Files, plain_constant
 from kripke2ffa.language.evaluator import Evaluator
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Scope
-from kripke2ffa.model.document import Constant
+from kripke2ffa.model.document import Constant, Setting
 from kripke2ffa.model.systems import System
 
 
@@ -16,7 +16,8 @@ class Loads:
     """`constants` has all that `-D` can set, with the value in the first file that has it."""
 
     def __init__(self, files: Files, constants: dict[str, Constant]) -> None:
-        self._files, self.constants = files, dict(constants)
+        self._files = files
+        self.constants: dict[str, Setting] = dict(constants)
         self._own = set(constants)
         self.paths: list[str] = []
 
@@ -36,7 +37,7 @@ class Loads:
             error.position = at
             raise
 
-    def _warn(self, name: str, value: Constant, target: str, at: Position) -> None:
+    def _warn(self, name: str, value: Setting, target: str, at: Position) -> None:
         theirs, ours = str(value).lower(), str(self.constants[name]).lower()
         where, same = ("here", name) if name in self._own else ("in a file loaded earlier", ours)
         warn(

@@ -67,6 +67,7 @@ class Grammar:
         pending = [(tree, 0)]
         while pending:
             node, depth = pending.pop()
+            node.data = str(node.data)  # a rule's name is a token, which is slow to compare
             if depth > caps.NESTING.most:
                 caps.NESTING.check(depth, place(node))
             pending += [(c, depth + 1) for c in node.children if isinstance(c, lark.Tree)]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from lark import Token
 
-from kripke2ffa.base.errors import InputError, suggest
+from kripke2ffa.base.errors import InputError, Position, suggest
 from kripke2ffa.language import calls
 from kripke2ffa.language.evaluator import Ambiguous, Evaluator, arguments_of
 from kripke2ffa.language.hints import unknown_name
+from kripke2ffa.language.names import Names
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Binding, Definition, Family, Lazy, Process, Scope, Var
 from kripke2ffa.language.values import forms, kinds, selection
@@ -112,31 +113,36 @@ def index(reader: Evaluator, node: Node, scope: Scope) -> Typed:
 def field(reader: Evaluator, node: Node, scope: Scope, expected: Type | None) -> Typed:
     base, token, *rest = node.children
     arguments = rest[0] if rest else None
-    at = scope.place(token)
     if process := _process(reader, base, scope):
         if token not in process.scope.values:
-            raise InputError(
-                f"the process has no `{token}`", at, suggest(token, process.scope.values)
-            )
-        return _used(reader, process.scope.values[token], token, arguments, scope, expected)
-    if owner := _owner(reader, base, scope):
-        path, names = f"{owner}.{token}", reader.names
-        found = names.members.find(path, at) or names.definitions.find(path, at)
-        if found is None:
-            known = (
-                s for s in (*names.members.entries, *names.definitions.entries) if "#" not in s
-            )
-            raise InputError(f"unknown name `{path}`", at, suggest(path, known))
-        return _used(reader, found, token, arguments, scope, expected)
-    whole = selection.present(reader.typed(base, scope), scope.place(base))
+            hint = suggest(token, process.scope.values)
+            raise InputError(f"the process has no `{token}`", scope.place(token), hint)
+        found = process.scope.values[token]
+    elif owner := _owner(reader, base, scope):
+        found = _member(reader.names, f"{owner}.{token}", scope.place(token))
+    else:
+        found = _field(reader.typed(base, scope), base, token, scope)
+    return _used(reader, found, token, arguments, scope, expected)
+
+
+def _member(names: Names, path: str, at: Position) -> Binding:
+    found = names.members.find(path, at) or names.definitions.find(path, at)
+    if found is None:
+        known = (s for s in (*names.members.entries, *names.definitions.entries) if "#" not in s)
+        raise InputError(f"unknown name `{path}`", at, suggest(path, known))
+    return found
+
+
+def _field(whole: Typed, base: Node, token: Token, scope: Scope) -> Typed:
+    if isinstance(whole.type, Option):
+        whole = selection.present(whole, scope.place(base))
     if isinstance(whole, Listed) or not isinstance(whole.type, Record):
-        hint = unknown_name(token, scope, [])
-        raise InputError(f"{kinds.describe(whole.type)} has no field `{token}`", at, hint)
-    fields = [own for own, _ in whole.type.fields]
-    if token not in fields:
-        hint = suggest(token, fields) or f"it has: {', '.join(fields)}"
-        raise InputError(f"{whole.type} has no field `{token}`", at, hint)
-    return _used(reader, selection.field(whole, token), token, arguments, scope, expected)
+        cause = f"{kinds.describe(whole.type)} has no field `{token}`"
+        raise InputError(cause, scope.place(token), unknown_name(token, scope, []))
+    if (name := str(token)) not in whole.type.parts:
+        hint = suggest(name, whole.type.parts) or f"it has: {', '.join(whole.type.parts)}"
+        raise InputError(f"{whole.type} has no field `{name}`", scope.place(token), hint)
+    return selection.field(whole, name)
 
 
 def at_label(reader: Evaluator, node: Node, scope: Scope) -> Typed:

@@ -14,6 +14,9 @@ from kripke2ffa.model.systems import System, agreed
 from kripke2ffa.model.types import Type
 
 Constant = bool | int | float
+Setting = Constant | str
+"""What `-D` can give. Only a Promela macro can be text."""
+
 Semantics = Literal["traces", "failures", "failures-divergences"]
 
 
@@ -163,7 +166,7 @@ class Model(Deep):
     main: System | None = field(repr=False)
     checks: tuple[Check, ...] = field(default=(), repr=False)
     names: tuple[str, ...] = ()
-    constants: Mapping[str, Constant] = field(default_factory=dict)
+    constants: Mapping[str, Setting] = field(default_factory=dict)
     find: Callable[[str], System] | None = field(default=None, repr=False)
     parse_condition: Callable[[Locator, System], Expr] | None = field(default=None, repr=False)
     paths: tuple[str, ...] = field(default=(), repr=False)

@@ -34,6 +34,10 @@ class Record:
         return tuple(leaf for _, field in self.fields for leaf in leaves(field))
 
     @cached_property
+    def parts(self) -> dict[str, tuple["Type", slice]]:
+        return dict(zip((name for name, _ in self.fields), parts(self), strict=True))
+
+    @cached_property
     def size(self) -> int:
         return math.prod(field.size for _, field in self.fields)
 

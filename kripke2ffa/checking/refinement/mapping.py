@@ -6,13 +6,14 @@ them. Nothing else moves while a report is due. So two traces are equal just if 
 and the same changes of value come in the same order, and in the same steps.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kripke2ffa.base import budget, caps
 from kripke2ffa.checking import building
+from kripke2ffa.checking.refinement import scaffolding
 from kripke2ffa.checking.results import Result
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model import expressions as ex
@@ -22,7 +23,7 @@ from kripke2ffa.model.document import Comparison, Paired
 from kripke2ffa.model.effects import Update
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.program import Program
-from kripke2ffa.model.runs import ModelError, Run, Step
+from kripke2ffa.model.runs import Run
 from kripke2ffa.model.sequencing import SILENT, in_sequence
 from kripke2ffa.model.systems import (
     Component,
@@ -33,7 +34,7 @@ from kripke2ffa.model.systems import (
     with_components,
 )
 from kripke2ffa.model.types import Row
-from kripke2ffa.model.variables import BOOL, Domain, Value, Variable
+from kripke2ffa.model.variables import BOOL, Domain, Variable
 
 _REPORTER = "(mapping)"  # no model can have this name
 _DIGIT_BITS = 4
@@ -54,17 +55,14 @@ def decide(claim: Comparison, compare: Callable[[Comparison], Result]) -> Result
         _reported(side, _number(leaves, claim.mapping, rows), labels)
         for side, leaves in ((system, ours), (claim.other, theirs))
     ]
-    try:
-        result = compare(Comparison(relation, sides[0], sides[1], claim.semantics))
-    except ModelError as error:
-        error.run = error.run and _without_reports(error.run)
-        raise
-    result = replace(result, specification=tuple(map(_own, result.specification)))
-    if result.run is None:
+    with scaffolding.errors_without(_REPORTER):
+        reported = compare(Comparison(relation, sides[0], sides[1], claim.semantics))
+    result = scaffolding.without(_REPORTER, reported)
+    if reported.run is None or (run := result.run) is None:
         return result
-    run, message = _without_reports(result.run), result.message
-    if result.refused is None and run.loop is None and _ends_in_report(result.run):
-        values = result.run.steps[-1].action
+    message = result.message
+    if result.refused is None and run.loop is None and _ends_in_report(reported.run):
+        values = reported.run.steps[-1].action
         if values == _OTHER:
             program = building.trace_program_of(system)
             state = program.state(run.steps[-1].values if run.steps else run.initial)
@@ -73,7 +71,7 @@ def decide(claim: Comparison, compare: Callable[[Comparison], Result]) -> Result
         message = f"the specification does not allow `{values}` {where}"
         if relation == "equals":
             message = f"{result.message}, which ends with `{values}`"
-    return replace(result, run=run, message=message)
+    return replace(result, message=message)
 
 
 def _rows(spec: System, leaves: Sequence[Expr]) -> list[Row]:
@@ -166,19 +164,3 @@ def _reported(system: System, number: Expr, labels: tuple[str, ...]) -> System:
 
 def _ends_in_report(run: Run) -> bool:
     return bool(run.steps) and run.steps[-1].components == (_REPORTER,)
-
-
-def _own(values: Mapping[str, Value]) -> dict[str, Value]:
-    return {name: value for name, value in values.items() if not name.startswith(_REPORTER)}
-
-
-def _without_reports(run: Run) -> Run:
-    """The run of the system as it was written."""
-
-    def real(steps: Sequence[Step]) -> Iterator[Step]:
-        for step in steps:
-            if movers := tuple(name for name in step.components if name != _REPORTER):
-                yield replace(step, components=movers, values=_own(step.values))
-
-    loop = None if run.loop is None else len(list(real(run.steps[: run.loop])))
-    return Run(_own(run.initial), tuple(real(run.steps)), loop)

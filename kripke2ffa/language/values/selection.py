@@ -1,5 +1,6 @@
 """Fields of records, elements of arrays and lists, and the operations on lists."""
 
+import itertools
 from collections.abc import Sequence
 
 from kripke2ffa.base.errors import Position
@@ -16,6 +17,8 @@ def present(value: Typed, position: Position | None) -> Typed:
     """What an optional holds, as a model error where it is `none`. Anything else stays itself."""
     if isinstance(value, Listed) or not isinstance(value.type, Option):
         return value
+    if isinstance(value, Value) and value.leaves[0].always_true:
+        return Value(value.type.element, value.leaves[1:], value.static)
     cause = f"`none` is used where {value.type.element} is needed"
     fault = ex.fault(ex.negation(_head(value)), cause, position)
     if isinstance(value, Place):
@@ -31,11 +34,11 @@ def _head(value: Value | Place) -> Expr:
 
 def field(value: Value | Place, name: str) -> Typed:
     assert isinstance(value.type, Record)
-    number, parts = [own for own, _ in value.type.fields].index(name), list(types.parts(value.type))
-    kind, at = parts[number]
+    kind, at = value.type.parts[name]
     if isinstance(value, Value):
         return Value(kind, value.leaves[at], value.static)
-    first = sum(len(storage.columns(earlier)) for earlier, _ in parts[:number])
+    earlier = itertools.takewhile(lambda other: other[0] != name, value.type.fields)
+    first = sum(len(storage.columns(type_)) for _, type_ in earlier)
     return Place(kind, value.columns[first : first + len(storage.columns(kind))], value.index)
 
 
