@@ -12,7 +12,7 @@ from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError, suggest
-from kripke2ffa.model.document import Constant, Model
+from kripke2ffa.model.document import Model, Setting
 from kripke2ffa_translators.files import Options
 from kripke2ffa_translators.registry import Loader, PathLike
 
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 def load(
     path: PathLike,
-    constants: Mapping[str, Constant] | None = None,
+    constants: Mapping[str, Setting] | None = None,
     /,
     *,
     silent: str | None = None,
     encoding: str | None = None,
     trust_flanks: bool = False,
     limits: Limits | None = None,
-    **more: Constant,
+    **more: Setting,
 ) -> Model:
     """Reads a model in any readable format. `file.gcl:Name` picks a system.
 
@@ -42,7 +42,7 @@ def load(
         return load_all([os.fspath(path)], {**(constants or {}), **more}, options)[0]
 
 
-def constant(name: str, value: object) -> Constant:
+def constant(name: str, value: object) -> Setting:
     """The value as one of Python's own types, also if it came from numpy."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -59,7 +59,7 @@ def load_all(paths: Iterable[str], given: Mapping[str, object], options: Options
     """Each constant that is given must belong to at least one of the models."""
     chosen = {name: constant(name, value) for name, value in given.items()}
     macros = {name: value for name, value in chosen.items() if isinstance(value, str)}
-    others = {name: value for name, value in chosen.items() if name not in macros}
+    others = {name: value for name, value in chosen.items() if not isinstance(value, str)}
     options = replace(options, constants=others, macros=macros)
     models = [Loader(options).load(path) for path in paths]
     known = [name for model in models for name in model.constants]

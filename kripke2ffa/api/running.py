@@ -16,7 +16,7 @@ from kripke2ffa.checking import building, claims, simulation, sweeps
 from kripke2ffa.checking.claims import Strategy, settled
 from kripke2ffa.checking.preparing import prepared
 from kripke2ffa.checking.results import Point, Recording, Result
-from kripke2ffa.model.document import Comparison, Constant, Controllable, Model
+from kripke2ffa.model.document import Comparison, Controllable, Model, Setting
 from kripke2ffa.model.runs import Run
 from kripke2ffa.model.systems import for_states
 from kripke2ffa.report import data
@@ -73,7 +73,7 @@ def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Resul
 
 def sweep(
     path: PathLike,
-    grid: Mapping[str, Sequence[Constant]],
+    grid: Mapping[str, Sequence[Setting]],
     only: Sequence[str] = (),
     *,
     fair: bool = False,

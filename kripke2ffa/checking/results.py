@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.notebook import Displayed
-from kripke2ffa.model.document import Constant
+from kripke2ffa.model.document import Setting
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.variables import Value
 
@@ -89,7 +89,7 @@ class Outcome(Displayed):
     expected: bool = True
     seconds: float = 0.0
     claim: str = ""
-    constants: Mapping[str, Constant] = field(default_factory=dict)
+    constants: Mapping[str, Setting] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -105,7 +105,7 @@ def overall(outcomes: Sequence[Outcome]) -> Verdict:
     return "holds" if not verdicts else "unknown" if verdicts == {"unknown"} else "fails"
 
 
-def common_constants(choices: Sequence[Mapping[str, Constant]]) -> dict[str, Constant]:
+def common_constants(choices: Sequence[Mapping[str, Setting]]) -> dict[str, Setting]:
     """Those that have the same value in all the choices."""
     first = choices[0] if choices else {}
     return {name: it for name, it in first.items() if all(c.get(name) == it for c in choices)}
@@ -115,7 +115,7 @@ def common_constants(choices: Sequence[Mapping[str, Constant]]) -> dict[str, Con
 class Point:
     """The outcomes for one combination of constants, or the error that it gave."""
 
-    constants: Mapping[str, Constant]
+    constants: Mapping[str, Setting]
     outcomes: tuple[Outcome, ...]
     error: InputError | None = None
 

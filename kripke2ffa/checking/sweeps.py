@@ -11,9 +11,9 @@ from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking import claims
 from kripke2ffa.checking.claims import Strategy
 from kripke2ffa.checking.results import Point
-from kripke2ffa.model.document import Check, Constant
+from kripke2ffa.model.document import Check, Setting
 
-Constants = dict[str, Constant]
+Constants = dict[str, Setting]
 
 
 class Task(NamedTuple):
@@ -29,7 +29,7 @@ Runner = Callable[[Iterable[Task]], Iterator[Point]]
 
 
 def tasks(
-    grid: Mapping[str, Sequence[Constant]],
+    grid: Mapping[str, Sequence[Setting]],
     checks_for: Callable[[Constants], Sequence[Check]],
     strategy: Strategy,
     each: Limits,

@@ -15,11 +15,13 @@ def warnings(program: Program, fired: Fired, *, observed: bool = False) -> tuple
     """
     found = []
     written = {p for part in program.components for c in part.commands for p in c.positions}
-    if dead := sorted(written - fired.positions):
+    merged = {at for part in program.components for at in part.merged}  # run within other steps
+    if dead := sorted(written - merged - fired.positions):
         found += [
             f"{at}: this command never fired: {at.text.strip()[:100]}" for at in dead[:_SHOWN]
         ]
-        found += [f"{len(dead) - _SHOWN} more commands never fired"] * (len(dead) > _SHOWN)
+        if len(dead) > _SHOWN:
+            found.append(f"{len(dead) - _SHOWN} more commands never fired")
     joint = {n: labels.parse(e.name)[0] for n, e in enumerate(program.events) if len(e.parts) > 1}
     if stuck := set(joint.values()) - {joint[n] for n in joint.keys() & fired.events}:
         names = quoted_names(stuck)

@@ -10,12 +10,12 @@ from kripke2ffa.base.spelling import split_outside_brackets
 
 F = TypeVar("F", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
-Constant = bool | int | float | str
+Setting = bool | int | float | str
 
 _POSITIVE = click.IntRange(min=1)
 
 
-def _constant(text: str) -> Constant:
+def _constant(text: str) -> Setting:
     text = text.strip()
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
@@ -33,8 +33,8 @@ def _named(text: str) -> tuple[str, str]:
     return name.strip(), value
 
 
-def _constants(_: object, __: object, given: Sequence[str]) -> dict[str, Constant]:
-    constants: dict[str, Constant] = {}
+def _constants(_: object, __: object, given: Sequence[str]) -> dict[str, Setting]:
+    constants: dict[str, Setting] = {}
     for item in (item for text in given for item in split_outside_brackets(text, ",") if item):
         if item.isidentifier():
             constants[item] = "1"  # as for C. It is text, so that only a macro can take it
@@ -44,8 +44,8 @@ def _constants(_: object, __: object, given: Sequence[str]) -> dict[str, Constan
     return constants
 
 
-def _grid(_: object, __: object, given: Sequence[str]) -> dict[str, Sequence[Constant]]:
-    grid: dict[str, Sequence[Constant]] = {}
+def _grid(_: object, __: object, given: Sequence[str]) -> dict[str, Sequence[Setting]]:
+    grid: dict[str, Sequence[Setting]] = {}
     for name, values in map(_named, given):
         span = re.fullmatch(r"\s*(-?[0-9]{1,18})\.\.(-?[0-9]{1,18})\s*", values)
         grid[name] = (

@@ -17,7 +17,7 @@ from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.spelling import split_outside_brackets
 from kripke2ffa.checking.results import Outcome, Point, Result, common_constants, overall
 from kripke2ffa.cli.exits import EXIT_CODES
-from kripke2ffa.model.document import Constant, Model
+from kripke2ffa.model.document import Model, Setting
 from kripke2ffa.report import data, text
 from kripke2ffa.report.terminal import Printer
 from kripke2ffa.report.values import value
@@ -37,7 +37,7 @@ class Session:
         self.claim = ""
         self.outcomes: list[Outcome] = []
         self.points: list[Point] = []
-        self._loaded: list[dict[str, Constant]] = []
+        self._loaded: list[dict[str, Setting]] = []
         self._out, self._err = Printer(sys.stdout), Printer(sys.stderr)
         self._warnings: dict[str, None] = {}
         self._started = self._shown = time.monotonic()
@@ -49,7 +49,7 @@ class Session:
             given.max_states, given.max_memory, given.timeout, given.threads, self._progress
         )
 
-    def load(self, constants: Mapping[str, Constant] | None = None) -> list[Model]:
+    def load(self, constants: Mapping[str, Setting] | None = None) -> list[Model]:
         given = self.options
         chosen = {**given.constants, **(constants or {})}
         self._guard([registry.split(path)[0] for path in self.paths])
@@ -201,14 +201,14 @@ class Session:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def _constants_of(models: Sequence[Model]) -> dict[str, Constant]:
+def _constants_of(models: Sequence[Model]) -> dict[str, Setting]:
     """A constant that has another value than in an earlier model is named with its file."""
-    found: dict[str, Constant] = {}
+    found: dict[str, Setting] = {}
     for model in models:
         for name, own in model.constants.items():
             found[name if found.get(name, own) == own else f"{model.name}:{name}"] = own
     return found
 
 
-def _as_flags(constants: Mapping[str, Constant]) -> str:
+def _as_flags(constants: Mapping[str, Setting]) -> str:
     return ", ".join(f"{name}={value(item)}" for name, item in constants.items())

@@ -13,7 +13,7 @@ from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError, LimitReached, Position, listening
 from kripke2ffa.checking import traps
 from kripke2ffa.checking.preparing import systems_of
-from kripke2ffa.model.document import Constant, Model
+from kripke2ffa.model.document import Model, Setting
 from kripke2ffa_translators.files import Options
 
 _PAUSE_SECONDS = 0.15  # in typing, before any work begins
@@ -32,13 +32,13 @@ class Findings(NamedTuple):
     """`constants` are those of the model, if it loaded."""
 
     problems: tuple[Problem, ...]
-    constants: Mapping[str, Constant]
+    constants: Mapping[str, Setting]
 
 
 def findings(path: str, unsaved: Mapping[str, str], limits: Limits) -> Iterator[Findings]:
     """What reading the file finds, and then also what a look at its systems adds."""
     problems: list[Problem] = []
-    constants: Mapping[str, Constant] = {}
+    constants: Mapping[str, Setting] = {}
     if unsaved[path].strip():  # a new file is not wrong yet
         try:
             with budget.enforce(limits), listening(lambda text: problems.append(_warning(text))):

@@ -7,7 +7,7 @@ from importlib import resources
 
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.results import Division, Outcome
-from kripke2ffa.model.document import Constant
+from kripke2ffa.model.document import Setting
 from kripke2ffa.model.runs import ModelError
 from kripke2ffa.report import text
 from kripke2ffa.report.markup import escaped, paragraph
@@ -18,7 +18,7 @@ from kripke2ffa.report.viewer import Viewer
 def page(
     title: str,
     outcomes: Sequence[Outcome],
-    constants: Mapping[str, Constant],
+    constants: Mapping[str, Setting],
     errors: Sequence[InputError] = (),
 ) -> str:
     """`constants` hold for the whole page. An outcome shows those of its own that differ."""
@@ -51,7 +51,7 @@ def page(
     )
 
 
-def _constants(constants: Mapping[str, Constant]) -> str:
+def _constants(constants: Mapping[str, Setting]) -> str:
     shown = ", ".join(f"`{assignment}`" for assignment in assignments(constants))
     return paragraph(f"With {shown}.", "constants") if constants else ""
 
@@ -66,7 +66,7 @@ def _stopped(error: InputError) -> str:
     return f"<section><h2>{badge} {escaped(error)}</h2>{run}</section>"
 
 
-def _section(number: int, outcome: Outcome, common: Mapping[str, Constant]) -> str:
+def _section(number: int, outcome: Outcome, common: Mapping[str, Setting]) -> str:
     result = outcome.result
     verdict = f"The claim {result.verdict}" if result.verdict != "unknown" else "No verdict"
     parts = [f"<h2>{_badge(outcome)} {escaped(outcome.name)}</h2>"]
