@@ -7,7 +7,6 @@ finds the same states in the same levels, in whatever order it expands each leve
 still computed, counted and checked.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,8 @@ from kripke2ffa.automata.graph import TAU
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.successors import ROWS, Buffers, Observer
 from kripke2ffa.jit import inline, positions_of_ones, unsigned
-from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Cell
-from kripke2ffa.model.program import Program, Rule
+from kripke2ffa.model.footprints import Footprints
+from kripke2ffa.model.program import Program
 
 _GROUPS = 256
 
@@ -37,10 +35,11 @@ ALL_NEEDED = Commuting(np.zeros((0, 0), np.uint8), 0)
 
 
 def commuting(program: Program, observer: Observer | None) -> Commuting:
-    """Two groups commute if neither writes a cell that the other uses. An observer is one cell."""
+    """Two groups commute if neither writes a bit that the other uses. An observer is one bit."""
     shift = (max(len(program.rules) - 1, 0) // _GROUPS).bit_length()
     groups = (len(program.rules) - 1 >> shift) + 1
     used, written = [0] * groups, [0] * groups
+    footprints = Footprints(program)
 
     observed: dict[int, bool] = {}  # rules often share one long tuple of events
     for number, rule in enumerate(program.rules):
@@ -48,27 +47,14 @@ def commuting(program: Program, observer: Observer | None) -> Commuting:
         if observer is not None and id(rule.events) not in observed:
             observed[id(rule.events)] = bool((observer.labels[list(rule.events)] != TAU).any())
         written[group] |= observed.get(id(rule.events), False)
-        for cell in _cells(rule):
-            used[group] |= _bits(program, cell)
-        for target, _ in (u for part in rule.parts for command in part for u in command.writes()):
-            written[group] |= _bits(program, target)
+        own = footprints.of(rule)
+        used[group] |= own.read << 1
+        written[group] |= own.written << 1
     needed = np.ones((groups, groups), np.uint8)
     for g in range(groups):
         for h in range(g):
             needed[g, h] = bool(written[g] & (used[h] | written[h]) or written[h] & used[g])
     return ALL_NEEDED if needed.all() else Commuting(needed, shift)
-
-
-def _bits(program: Program, cell: Cell) -> int:
-    """One bit for each cell that the index may pick. Bit 0 is the observer's."""
-    index, first = cell.args[0], program.first_cell[cell.variable] + 1
-    return ((2 << index.high) - (1 << index.low)) << first
-
-
-def _cells(rule: Rule) -> Iterator[Cell]:
-    commands = [command for part in rule.parts for command in part]
-    expressions = [rule.choice, *(e for c in commands for e in c.expressions())]
-    return (node for e in expressions for node in ex.walk(e) if isinstance(node, Cell))
 
 
 @inline

@@ -86,7 +86,7 @@ def together(effects: Sequence[Effect]) -> tuple[Effect, ...]:
     """Simultaneous effects as a sequence. They need a block only if one reads another's target."""
     written: set[Variable] = set()
     for effect in nested(effects):
-        if written & ex.variables(_operands(effect)):
+        if written & ex.variables(operands(effect)):
             return (Together(tuple(effects)),)
         if isinstance(effect, Update):
             written.add(effect.target.variable)
@@ -109,10 +109,10 @@ def writes(effects: Iterable[Effect]) -> Iterator[Update]:
 
 def reads(effects: Iterable[Effect]) -> Iterator[Expr]:
     """Every expression that may be evaluated. Of a target, that is its index."""
-    return (operand for effect in nested(effects) for operand in _operands(effect))
+    return (operand for effect in nested(effects) for operand in operands(effect))
 
 
-def _operands(effect: Effect) -> tuple[Expr, ...]:
+def operands(effect: Effect) -> tuple[Expr, ...]:
     if isinstance(effect, Update):
         return effect.target.args[0], effect.value
     if isinstance(effect, Together | Show):

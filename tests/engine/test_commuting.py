@@ -60,3 +60,36 @@ def test_two_steps_that_a_specification_sees_do_not_commute(gcl, tuned):
     for first, second in ("ab", "ba"):
         spec = naive.nfa(f"0 {first} 1, 1 {second} 2, 2 c 2, 0 {second} 3, 3 {first} 4")
         assert k.refines(model, spec.build()).trace == [second, first, "c"]
+
+
+def test_members_of_one_set(gcl, tuned):
+    apart = 0
+    for seed in range(30):
+        rng = random.Random(seed)
+
+        def member(rng=rng):
+            return rng.choice(["0", "1", "2", "29", "x", "x + 28"])
+
+        def update(rng=rng):
+            forms = ["s + {{{}}}", "s - {{{}}}", "s - {{{}}} + {{{}}}", "s * {{{}, {}, 2}}"]
+            return rng.choice(
+                [f"s := {rng.choice(forms).format(member(), member())}"] * 4 + ["x := 1 - x"]
+            )
+
+        guards = [
+            rng.choice([f"{member()} in s", f"!({member()} in s)", "true", "size(s) < 3"])
+            for _ in range(5)
+        ]
+        commands = " ".join(f"[tau] {guard} -> {update()};" for guard in guards)
+        model = gcl(f"component C {{ var s : set of 0..29 = {{2}}; var x : 0..1 = 0; {commands} }}")
+        program, _, graph = interpret(model.system)
+        assert k.count(model).counts["states"] == len(graph), seed
+        needed, _ = commuting.commuting(program, None)
+        number = {id(rule): n for n, rule in enumerate(program.rules)}
+        for moves in graph.values() if len(needed) else ():
+            reached = {(id(q.rule), id(r.rule), r.target) for q in moves for r in graph[q.target]}
+            for r, q, target in reached:
+                if not needed[number[r], number[q]]:
+                    assert (q, r, target) in reached, seed
+                    apart += 1
+    assert apart > 30
