@@ -15,7 +15,7 @@ from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Definition, Scope
 from kripke2ffa.language.values import kinds
 from kripke2ffa.language.values.conversion import leaves_of, required
-from kripke2ffa.language.values.forms import Listed, Member, Typed, Value
+from kripke2ffa.language.values.forms import NONE, Listed, Member, Typed, Value
 from kripke2ffa.language.values.kinds import describe
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter, types
@@ -87,7 +87,7 @@ class Evaluator(ABC):
     def expect(self, value: Typed, type_: Type, node: Node, scope: Scope) -> None:
         if value.type is type_:
             return
-        written_none = node.children == ["none"] and value.type == Option(types.NOTHING)
+        written_none = value is NONE and node.children == ["none"]
         if not kinds.joined(value.type, type_) or (written_none and not isinstance(type_, Option)):
             cause = f"expected {describe(type_)}, but this is {describe(value.type)}"
             raise InputError(cause, scope.place(node), _advice(type_, value.type))

@@ -23,7 +23,9 @@ from kripke2ffa.model.variables import BOOL, INT64
 class Expressions(Evaluator):
     def __init__(self) -> None:
         super().__init__()
+        # Both keep what they identify, so that no identity is used again.
         self._checked: dict[int, Node] = {}
+        self._fields: dict[tuple[int, int], tuple[Typed, Node, Value]] = {}
 
     def typed(self, node: Node, scope: Scope, expected: Type | None = None) -> Typed:
         self.spend(1, node, scope)
@@ -36,7 +38,7 @@ class Expressions(Evaluator):
             case "boolean":
                 return boolean(ex.const(first == "true"))
             case "field":
-                return paths.field(self, node, scope, expected)
+                return self._field(node, scope, expected)
             case "index":
                 return paths.index(self, node, scope)
             case "at":
@@ -68,6 +70,18 @@ class Expressions(Evaluator):
             case "set" | "list":
                 return self._literal(node, scope, expected)
         raise InputError("a `#` follows only the name of an instance", scope.place(rest[0]))
+
+    def _field(self, node: Node, scope: Scope, expected: Type | None) -> Typed:
+        """Nested quantifiers take the same fields of one bound value over and over."""
+        root = node
+        while root.data == "field":
+            root = root.children[0]
+        whole = scope.find(root.children[0]) if root.data == "name" else None
+        if not isinstance(whole, Value) or root.children[0] in self.names.owners:
+            return paths.field(self, node, scope, expected)
+        if (key := (id(node), id(whole))) not in self._fields:
+            self._fields[key] = paths.field(self, node, scope, expected), node, whole
+        return self._fields[key][0]
 
     def _junction(self, node: Node, scope: Scope) -> Typed:
         deciding = int(node.data != "conjunction")
@@ -141,7 +155,8 @@ class Expressions(Evaluator):
             kept, static = ex.all_of([present, passes.leaves[0]]), static and passes.static
             if kept.high or kept.fallible:
                 members.append(Member(kept, value))
-        return Listed(SetOf(found.element), tuple(members), static)
+        of_list = found.whole is not None and not isinstance(found.whole.type, SetOf)
+        return Listed(SetOf(found.element), tuple(members), static, distinct=not of_list)
 
     def _literal(self, node: Node, scope: Scope, expected: Type | None) -> Typed:
         values, element = self._items(arguments_of(node.children[1]), scope, expected)

@@ -12,13 +12,11 @@ from kripke2ffa.language.names import Names
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Binding, Definition, Family, Lazy, Process, Scope, Var
 from kripke2ffa.language.values import forms, kinds, selection
-from kripke2ffa.language.values.forms import Listed, Place, Typed, Value
+from kripke2ffa.language.values.forms import NONE, Listed, Place, Typed, Value
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.labels import label
-from kripke2ffa.model.types import NOTHING, ArrayOf, ListOf, Option, Record, Type
+from kripke2ffa.model.types import ArrayOf, ListOf, Option, Record, Type
 from kripke2ffa.model.variables import BOOL, INT64, Domain
-
-NONE = Value(Option(NOTHING), (ex.FALSE,))
 
 
 def name(reader: Evaluator, token: Token, scope: Scope, expected: Type | None) -> Typed:

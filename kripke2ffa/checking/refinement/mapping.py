@@ -79,7 +79,7 @@ def _rows(spec: System, leaves: Sequence[Expr]) -> list[Row]:
     kripke, read = Kripke(building.trace_program_of(spec)), ex.variables(leaves)
     cells, program = kripke.cells(), kripke.program
     relevant = [number for number, (_, variable) in enumerate(program.cells) if variable in read]
-    firsts = np.unique(cells[:, relevant], axis=0, return_index=True)[1] if len(cells) else []
+    firsts = np.unique(cells[:, relevant], axis=0, return_index=True)[1]
     caps.LABELS.check(len(firsts))
     rows = []
     for state in sorted(firsts):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from kripke2ffa.base import caps
 from kripke2ffa.base.errors import Position
 from kripke2ffa.language.values.forms import (
+    NONE,
     Listed,
     Member,
     Typed,
@@ -214,6 +215,8 @@ def equal(a: Typed, b: Typed) -> Expr:
     """Of two values that are not both `Listed`."""
     if isinstance(a.type, Domain) and isinstance(b.type, Domain) and not a.type.names:
         return ex.apply("==", leaves_of(a)[0], leaves_of(b)[0])
+    if isinstance(a.type, Option) and b is NONE:
+        return ex.negation(leaves_of(a)[0])
     if isinstance(a, Listed) or (not isinstance(b, Listed) and joined(a.type, b.type) == b.type):
         a, b = b, a
     other = converted(b, a.type)

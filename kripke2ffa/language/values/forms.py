@@ -10,7 +10,7 @@ import numpy as np
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import storage, types
 from kripke2ffa.model.expressions import Cell, Const, Expr
-from kripke2ffa.model.types import ArrayOf, ListOf, Option, SetOf, Type
+from kripke2ffa.model.types import NOTHING, ArrayOf, ListOf, Option, SetOf, Type
 from kripke2ffa.model.variables import BOOL, INT64, Domain, Variable
 
 
@@ -57,7 +57,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    """A set as a list of possible members, which may repeat. Each fits the set's element type.
+    """A set as a list of possible members, which may repeat unless they are `distinct`.
 
     Literals and comprehensions stay in this form until their use decides on the words.
     """
@@ -65,9 +65,11 @@ class Listed:
     type: SetOf
     members: tuple[Member, ...]
     static: bool = True
+    distinct: bool = False
 
 
 Typed = Value | Place | Listed
+NONE = Value(Option(NOTHING), (ex.FALSE,))
 
 
 def scalar(expression: Expr, kind: Domain, *operands: Typed) -> Value:

@@ -39,7 +39,7 @@ def members(value: Typed) -> Sequence[Member]:
 
 def distinct(value: Typed) -> Sequence[Member]:
     """`members`, of which no two equal ones of a set are present at once."""
-    if not isinstance(value, Listed):
+    if not isinstance(value, Listed) or value.distinct:
         return members(value)
     known: dict[tuple[int, ...], list[Member]] = {}
     unknown: list[Member] = []
