@@ -33,13 +33,12 @@ import stormpy, sys
 print(stormpy.build_model(stormpy.parse_prism_program(sys.argv[1])).nr_states)
 """
 
-MATA = """
-import re, sys, time
-from libmata import alphabets
+MATA_READER = """
+import gzip, re, sys, time
 from libmata.nfa import nfa
-numbers = {"i": 0, "tau": 0}
-def read(path):
-    header, *rows = open(path).read().strip().splitlines()
+def read(path, numbers):
+    text = (gzip.open if path.endswith(".gz") else open)(path, "rt").read()
+    header, *rows = text.strip().splitlines()
     initial, _, states = map(int, re.findall(r"\\d+", header))
     automaton = nfa.Nfa(states)
     automaton.make_initial_state(initial)
@@ -48,7 +47,11 @@ def read(path):
         source, label, target = re.fullmatch(r'\\((\\d+), *"?(.*?)"?, *(\\d+)\\) *', row).groups()
         automaton.add_transition(int(source), numbers.setdefault(label, len(numbers)), int(target))
     return automaton
-pair = [read(path) for path in sys.argv[1:]]
+"""
+
+MATA = f"""{MATA_READER}
+numbers = dict(i=0, tau=0)
+pair = [read(path, numbers) for path in sys.argv[1:]]
 started = time.perf_counter()
 included = nfa.is_included(*(nfa.remove_epsilon(automaton, 0) for automaton in pair))
 print(str(included).lower(), time.perf_counter() - started)
