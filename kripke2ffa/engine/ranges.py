@@ -7,10 +7,12 @@ Compiled code checks every store against the result, so a fault here cannot chan
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
+from kripke2ffa.engine.layout import Layout, widths
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, with_stages
 from kripke2ffa.model.effects import Effect, Together, Update, When, While, writes
@@ -23,6 +25,9 @@ Interval = tuple[int, int]
 _Key = tuple[Variable, int | None]
 """A variable at one location of its process, or at any."""
 
+Domains = Mapping[Variable, Domain]
+
+_SHORT = Domain(-(2**15), 2**15 - 1)
 _EXACT_ROUNDS = 8
 _MOST_WAYS = 8
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -36,6 +41,25 @@ def narrowed(program: Program) -> dict[Variable, Domain]:
             del analysis.pending[command]
             analysis.fire(command)
     return {v: Domain(*analysis.known[v, None]) for v in program.variables}
+
+
+def guessed(layout: Layout, sample: Array, domains: Domains) -> Domains | None:
+    """Half the room for wide variables that are small in the sample, if that saves a word.
+
+    A C programmer's `int` seldom needs it all. Where it does, compiled code reports an error.
+    """
+    program, smaller = layout.program, dict(domains)
+    large = set()
+    for (_, variable), raw in zip(program.cells, layout.columns(sample), strict=False):
+        ends = (int(end) + layout.domains[variable].low for end in (raw.min(), raw.max()))
+        if raw.min() < 0 or any(abs(end) > _SHORT.high // 4 for end in ends):
+            large.add(variable)
+    for variable, domain in domains.items():
+        if variable not in large and domain.size > _SHORT.size:
+            smaller[variable] = Domain(max(domain.low, _SHORT.low), min(domain.high, _SHORT.high))
+    spare = layout.packing.spare_bits
+    before, after = (sum(widths(program, own, spare)) - 1 >> 6 for own in (domains, smaller))
+    return smaller if after < before else None
 
 
 def _hull(a: Interval, b: Interval) -> Interval:
