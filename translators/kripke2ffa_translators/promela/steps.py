@@ -153,7 +153,7 @@ class _Steps:
         if not location.options:
             guard, steps = self._readers[instance].death(instance)
             done = [*steps, instance.flow.jump(len(instance.proctype.locations))]
-            yield Step(spot, self._command([spot], [allowed, guard], done, [location.position]))
+            yield Step(spot, self._command([spot], [allowed, guard], done, []))
         possible: list[Expr] = []
         for option, meaning in zip(location.options, meanings, strict=True):
             free = [allowed, *(ex.negation(possible[other]) for other in option.yields)]
