@@ -51,8 +51,8 @@ def test_page(page, tmp_path, monkeypatch):
             exec(text, {})
         elif kind == "py":  # needs a batch system
             compile(text, page.name, "exec")
-        elif kind in ("gcl", "json"):
-            named = re.match(r"// (\S+\.gcl)\n", text)
+        elif kind in ("gcl", "json", "promela"):
+            named = re.match(r"// (\S+\.(?:gcl|pml))\n", text)
             (path := Path(named[1] if named else "block")).write_text(text)
             model = k.load(path)
             assert named or (all(k.check(model)) if model.checks else k.validate(model))
