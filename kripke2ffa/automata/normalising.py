@@ -25,7 +25,8 @@ def normal_form_for(spec: Marked, demand: Demand, *, divergences: bool) -> Norma
         return failures.unmarked(spec, "deterministic")
     reduction = Reduction(trimmed(spec.automaton))
     for effort in flanking.efforts(spec.automaton):
-        for form, _ in reduction.forms():
+        forms = [form for form, _ in reduction.forms()]
+        for form in forms:
             subsets = classes(form, effort)
             if subsets.complete:
                 dfa = minimised(subsets.automaton)
@@ -33,7 +34,8 @@ def normal_form_for(spec: Marked, demand: Demand, *, divergences: bool) -> Norma
         if behaviour := demand(effort):
             actions = spec.automaton.alphabet[: spec.divergence]
             impl = failures.marked(behaviour.projected(actions), divergences=divergences)
-            if stand_in := _by_antichains(impl, spec._replace(automaton=form), effort):
+            most_reduced = spec._replace(automaton=forms[-1])
+            if stand_in := _by_antichains(impl, most_reduced, effort):
                 return stand_in
         active.counts = {"classes": subsets.automaton.states}.copy
         active.check_states(subsets.automaton.states)
