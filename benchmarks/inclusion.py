@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 from measure import ROOT, Rows, Setting, agree, in_turn, once, ours, table
-from peers import has, imports, ratios, written
+from peers import MATA_READER, has, imports, ratios, written
 
 SLOWEST = 8
 
@@ -26,19 +26,7 @@ for pair in zip(files[::2], files[1::2]):
     print(result.verdict, time.perf_counter() - started, result.method)
 """
 
-MATA = """
-import gzip, re, sys, time
-from libmata.nfa import nfa
-def read(path, numbers):
-    header, *rows = gzip.open(path, "rt").read().strip().splitlines()
-    initial, _, states = map(int, re.findall(r"\\d+", header))
-    automaton = nfa.Nfa(states)
-    automaton.make_initial_state(initial)
-    automaton.make_final_states(list(range(states)))
-    for row in rows:
-        source, label, target = re.fullmatch(r'\\((\\d+), *"?(.*?)"?, *(\\d+)\\) *', row).groups()
-        automaton.add_transition(int(source), numbers.setdefault(label, len(numbers)), int(target))
-    return automaton
+_MATA_CALLS = """
 files = sys.argv[1:]
 for pair in zip(files[::2], files[1::2]):
     numbers = {}
@@ -47,6 +35,7 @@ for pair in zip(files[::2], files[1::2]):
     included = nfa.is_included(smaller, bigger)
     print("holds" if included else "fails", time.perf_counter() - started, "antichains")
 """
+MATA = MATA_READER + _MATA_CALLS
 
 MCRL2_NAMES = {"failures": "weak-failures", "failures-divergences": "failures-divergence"}
 
