@@ -191,7 +191,8 @@ class _Analysis:
 
     def _join(self, key: _Key, interval: Interval) -> None:
         old, domain = self.known.get(key), key[0].domain
-        low, high = _hull(old or interval, interval)
+        least, most = (min(max(end, domain.low), domain.high) for end in interval)
+        low, high = _hull(old or (least, most), (least, most))
         if (low, high) == old:
             return
         self.growth[key] += 1

@@ -7,8 +7,9 @@ from dataclasses import replace
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Stage, Stages
 from kripke2ffa.model.effects import Update
-from kripke2ffa.model.expressions import Cell, Expr
+from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.sequencing import SILENT
+from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators.labelling import operation_of
 from kripke2ffa_translators.promela.statements import Assertion
 from kripke2ffa_translators.promela.steps import Spot, Step
@@ -38,44 +39,51 @@ def whole(steps: Sequence[Step]) -> tuple[Command, ...]:
     return tuple(staged.timed(step, own) for step, own in pairs if step.spot.location.waits)
 
 
-def stepwise(steps: Sequence[Step], holder: Cell) -> tuple[Command, ...]:
-    """A sequence pauses before and after a channel operation. Its process is then the `holder`."""
-    staged = _Staged(steps)
-    spots = (step.spot for step in steps)
-    owners = dict.fromkeys([*spots, *(step.onward for step in steps if step.onward)])
-    numbers = {i: n for n, i in enumerate(dict.fromkeys(spot.instance for spot in owners), 1)}
-    visible = {step.spot for step in steps if operation_of(step.command)}
-    paused: dict[Spot, None] = {}
-    commands = []
-    for step in steps:
-        pauses = step.onward and (step.onward in visible or operation_of(step.command))
-        command = step.command if pauses else staged.continued(step)
-        if pauses and step.onward:
-            paused[step.onward] = None
-        taken = Update(
-            holder, ex.const(numbers[step.onward.instance] if pauses and step.onward else 0)
-        )
-        commands.append(replace(command, updates=(*command.updates, taken)))
-    staged.fill(commands)
+class Stepwise:
+    """A sequence pauses before and after a channel operation, so that each is a step of its own.
 
-    def held_by(spot: Spot | None) -> Expr:
-        return ex.apply("==", holder, ex.const(numbers[spot.instance] if spot else 0))
+    Its process is then the holder, and alone may move. That takes a variable, if any can pause.
+    """
 
-    def from_rest() -> Iterator[Command]:
-        for step, command in zip(steps, commands, strict=True):
-            turns = [held_by(None)] if step.spot.location.waits else []
-            turns += [held_by(step.spot)] if step.spot in paused and not step.on_timeout else []
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._steps = steps
+        talking = {step.spot for step in steps if operation_of(step.command)}
+        self._pauses = [
+            step.onward if step.onward in talking or operation_of(step.command) else None
+            for step in steps
+        ]
+        self._spots = dict.fromkeys(filter(None, self._pauses))
+        self._names = ("-", *dict.fromkeys(spot.instance.name for spot in self._spots))
+        holder = Variable("_atomic", Domain.enumeration(self._names), (0,))
+        self._holder, self.variables = ex.cell(holder), (holder,) if self._spots else ()
+
+    def __call__(self) -> tuple[Command, ...]:
+        return tuple(self._commands()) if self._spots else whole(self._steps)
+
+    def _commands(self) -> Iterator[Command]:
+        staged, commands = _Staged(self._steps), []
+        for step, pause in zip(self._steps, self._pauses, strict=True):
+            command = step.command if pause else staged.continued(step)
+            held = Update(self._holder, self._number(pause))
+            commands.append(replace(command, updates=(*command.updates, held)))
+        staged.fill(commands)
+        for step, command in zip(self._steps, commands, strict=True):
+            turns = [self._held_by(None)] if step.spot.location.waits else []
+            if step.spot in self._spots and not step.on_timeout:
+                turns.append(self._held_by(step.spot))
             if turns:
                 yield _also(staged.timed(step, command), ex.any_of(turns))
-        for spot in paused:
-            blocked = ex.negation(ex.any_of(steps[n].command.guard for n in staged.leaving[spot]))
-            guard, let_go = (
-                ex.all_of([spot.holds, held_by(spot), blocked]),
-                Update(holder, ex.FALSE),
-            )
-            yield Command(SILENT, guard, (let_go,), processes=(spot.instance.name,))
+        for spot in self._spots:
+            can_go_on = ex.any_of(self._steps[n].command.guard for n in staged.leaving[spot])
+            blocked = ex.all_of([spot.holds, self._held_by(spot), ex.negation(can_go_on)])
+            let_go = Update(self._holder, self._number(None))
+            yield Command(SILENT, blocked, (let_go,), processes=(spot.instance.name,))
 
-    return tuple(from_rest())
+    def _number(self, spot: Spot | None) -> Expr:
+        return ex.const(self._names.index(spot.instance.name) if spot else 0)
+
+    def _held_by(self, spot: Spot | None) -> Expr:
+        return ex.apply("==", self._holder, self._number(spot))
 
 
 def _also(command: Command, condition: Expr) -> Command:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
@@ -10,7 +9,7 @@ from kripke2ffa.model.effects import Effect
 from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.systems import Component
-from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa.model.variables import Variable
 from kripke2ffa_translators.channels import wrapped
 from kripke2ffa_translators.labelling import with_labels
 from kripke2ffa_translators.promela import atomicity
@@ -50,9 +49,10 @@ class Lowering:
         self.asserting = (
             twin if steps == self.steps else replace(twin, commands=atomicity.whole(steps))
         )
-        holder = Variable("_atomic", Domain(0, len(world.instances)), (0,))
-        stepwise = partial(atomicity.stepwise, self.steps, ex.cell(holder))
-        self.system = with_labels(twin, channels, stepwise, (holder,)) if channels else twin
+        stepwise = atomicity.Stepwise(self.steps)
+        self.system = (
+            with_labels(twin, channels, stepwise, stepwise.variables) if channels else twin
+        )
 
     def _fix_parameters(self, instance: Instance) -> None:
         """One that always gets the same value, and keeps it, is a constant. Most channels are."""
