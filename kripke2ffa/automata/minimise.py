@@ -4,6 +4,7 @@ Two partitions refine each other: states by the groups of edges that they have, 
 start out grouped by label, by the block that they lead to.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,19 +31,21 @@ class Partition(NamedTuple):
     counts: Array
 
 
-def minimised(dfa: Automaton) -> Automaton:
-    """The minimal DFA of one whose states are all reachable."""
+def minimised(dfa: Automaton, prop: str | None = None) -> Automaton:
+    """The minimal DFA of one whose states are all reachable. It keeps a `prop` that is named."""
     if dfa.states < 2:
         return dfa
     active, graph = budget.current(), dfa.graph
     active.reserve(48 * (dfa.states + dfa.transitions))
-    blocks = _partition(np.zeros(dfa.states, np.int32))
+    holds = np.zeros(dfa.states, np.bool_) if prop is None else dfa.props[prop]
+    blocks = _partition(holds.astype(np.int32))
     incoming = np.argsort(graph.targets, kind="stable")
     offsets = offsets_of(np.bincount(graph.targets, minlength=dfa.states))
     active.run(_refine, blocks, _partition(graph.labels), graph.sources(), offsets, incoming)
     # Blocks are numbered by their first state, which keeps the initial one at 0.
     firsts = np.unique(blocks.owner, return_index=True)[1]
-    return renumbered(dfa, np.argsort(np.argsort(firsts))[blocks.owner])
+    minimal = renumbered(dfa, np.argsort(np.argsort(firsts))[blocks.owner])
+    return minimal if prop is None else replace(minimal, props={prop: holds[np.sort(firsts)]})
 
 
 def _partition(keys: Array) -> Partition:
