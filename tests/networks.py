@@ -20,7 +20,7 @@ def plain(claim):
 
 def random_component(rng, name, actions=ACTIONS, ring=0.9):
     """A ring of states with a few more edges, so that systems of these get somewhere."""
-    alphabet, states = rng.sample(actions, rng.randint(1, 3)), rng.randint(1, 4)
+    alphabet, states = rng.sample(actions, rng.randint(1, min(3, len(actions)))), rng.randint(1, 4)
     labels = alphabet + [None] * (rng.random() < 0.3)
     edges = [
         (q, rng.choice(labels), (q + 1) % states) for q in range(states) if rng.random() < ring

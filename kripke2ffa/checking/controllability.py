@@ -40,10 +40,10 @@ def decide(claim: Controllable, always: Callable[[Condition], Result]) -> Result
     sides = [building.runnable(side, minimal=True) for side in (claim.plant, claim.system)]
     loop = building.together(sides)
     assert isinstance(loop, Parallel)
-    program = flatten(loop)
-    plant = set(program.components[: len(list(components(loop.parts[0])))])
-    free = claim.plant.uncontrollable.intersection(claim.system.alphabet)
-    refusals = list(_refusals(program, plant, free))
+    program, (plant, system) = flatten(loop), loop.parts
+    in_plant = set(program.components[: len(list(components(plant)))])
+    free = plant.uncontrollable.intersection(system.alphabet)
+    refusals = list(_refusals(program, in_plant, free))
     refused = ex.any_of(refusal.condition for refusal in refusals)
     result = always(Condition("always", loop, ex.negation(refused)))
     if not result.run:

@@ -8,6 +8,7 @@ interchangeable for the conditions, whatever the other parts do.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from kripke2ffa.checking.modular.parts import Part, distinct_rows
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Cell, Const, Expr, Lookup, Op
+from kripke2ffa.model.operators import COMPARISONS, compute
 from kripke2ffa.model.runs import ModelError
 
 _ASSOCIATIVE = {"and": np.minimum, "or": np.maximum, "+": np.add}
@@ -39,6 +41,7 @@ class Term:
         return self.parent.root if self.parent else self
 
 
+Bound = Array | int
 Shown = dict[Term, Array]
 """Values in each state. A term with a `fold` has that of the operands which are known so far."""
 
@@ -130,6 +133,31 @@ def folded(sides: Iterable[Mapping[Term, Array]], parts: frozenset[Part]) -> Sho
             elif term in shown and parent.parts <= parts:
                 shown[parent] = _applied(parent, [shown.pop(each) for each in parent.operands])
     return shown
+
+
+def bounds(term: Term, shown: Shown, parts: frozenset[Part]) -> tuple[Bound, Bound]:
+    """The least and the most that the term can be in each state, whatever the other parts show."""
+    node = term.expression
+    if term.parts <= parts:
+        return shown[term], shown[term]
+    if term.parts.isdisjoint(parts):
+        return node.low, node.high
+    if term.fold:
+        ranges = [bounds(each, shown, parts) for each in term.operands if not each.parts <= parts]
+        if term in shown:
+            ranges.append((shown[term], shown[term]))
+        lows, highs = zip(*ranges, strict=True)
+        return reduce(term.fold, lows), reduce(term.fold, highs)
+    if not isinstance(node, Op) or node.name not in COMPARISONS or node.args[0].real:
+        return node.low, node.high
+    (least, most), (other_least, other_most) = (bounds(t, shown, parts) for t in term.operands)
+    outcomes = {-1: least < other_most, 1: most > other_least}
+    outcomes[0] = np.logical_and(least <= other_most, most >= other_least)
+    possible: dict[bool, Bound] = {False: False, True: False}
+    for difference, can_be in outcomes.items():
+        value = bool(compute(node.name, [difference, 0], False))
+        possible[value] = np.logical_or(possible[value], can_be)
+    return np.logical_not(possible[False]).astype(np.int64), np.asarray(possible[True], np.int64)
 
 
 def _applied(term: Term, operands: list[Array]) -> Array:

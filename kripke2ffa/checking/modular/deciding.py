@@ -11,8 +11,9 @@ from kripke2ffa.checking.modular import race, reduction, ruin
 from kripke2ffa.checking.modular.network import Network
 from kripke2ffa.checking.modular.obstacles import Obstacle
 from kripke2ffa.checking.modular.stuttering import insensitive
-from kripke2ffa.checking.refinement import searches, traces
+from kripke2ffa.checking.refinement import comparison, divergence, searches
 from kripke2ffa.checking.results import Result
+from kripke2ffa.engine.search import search
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import (
     Claim,
@@ -71,9 +72,7 @@ def modularly(claim: Claim, plain: Plain, order: Sequence[str] = ()) -> Result:
             ends_stuck=True,
         )
     elif isinstance(claim, DivergenceFree):
-        result = reduction.ask(
-            lambda system, _: plain(DivergenceFree(system)), network, set(claim.system.alphabet)
-        )
+        result = _divergence(network, plain)
     else:
         assert isinstance(claim, ErrorFree)
         result = Result("holds", method="modular")  # no part has an error
@@ -87,9 +86,18 @@ def _traces(claim: Comparison, order: Sequence[str]) -> Result:
         network = network_of(program)
         return _with_warnings(ruin.respects(network, spec, order), network, observed=True)
 
-    if claim.relation == "equals":
-        return traces.equals(claim.system, claim.other, include)
-    return traces.refines(claim.system, claim.other, include, project=claim.relation == "respects")
+    return comparison.decide(claim, search, include)
+
+
+def _divergence(network: Network, plain: Plain) -> Result:
+    """Often each silent event has a component that cannot repeat it without a visible one."""
+    program = network.program
+    silent = {number for number in network.fired.events if program.events[number].action is None}
+    if not divergence.suspects(program, silent):
+        return Result("holds", method="modular, no component goes round silently")
+    return reduction.ask(
+        lambda system, _: plain(DivergenceFree(system)), network, set(program.alphabet)
+    )
 
 
 def _failures(claim: Comparison, plain: Plain) -> Result:

@@ -15,7 +15,6 @@ from kripke2ffa.checking.modular.behaviours import Behaviour, interleaved
 from kripke2ffa.checking.modular.obstacles import TooLarge
 from kripke2ffa.checking.modular.parts import Part
 from kripke2ffa.checking.modular.race import doing
-from kripke2ffa.checking.refinement.traces import Inclusion
 from kripke2ffa.checking.results import Division
 
 
@@ -77,14 +76,3 @@ def _violation(quotients: list[FFA], parts: list[Part]) -> Behaviour:
         word = [event for event in events if event in part.automaton.numbers]
         paths[part] = path_showing(part.automaton, word, part.automaton.alphabet).states.tolist()
     return Behaviour(events, paths)
-
-
-def dividing(plain: "Inclusion", first: Sequence[str] = ()) -> "Inclusion":
-    """Division alone, for the dispatch until it calls `deciding.decide`."""
-    from functools import partial
-
-    from kripke2ffa.checking.modular import network, race, ruin
-
-    return lambda program, spec: race.first_of(
-        partial(plain, program, spec), lambda: ruin.respects(network.Network(program), spec, first)
-    )

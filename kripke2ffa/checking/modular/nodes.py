@@ -38,7 +38,7 @@ _PASSES = 32
 class View:
     """What a claim can see: `visible` events, perhaps `divergence`, and what the leaves show.
 
-    A state is ruined if one of the `goals` is true in it, or if `marking` can never be again.
+    A state is ruined if one of the `goals` is sure to be true in it, or if `marking` can never be again.
     """
 
     visible: frozenset[str] = frozenset()
@@ -149,15 +149,18 @@ def _minimised(whole: _Product, kept: Kept, view: View, effort: int) -> Node:
     steps, parts = whole.steps, frozenset(leaf.part for leaf in whole.leaves if leaf.part)
     hidden = np.array([*(not kept(event) for event in steps.alphabet), True])
     shown, ruined = conditions.folded(whole.sides, parts), whole.ruined
-    for goal in [term for term in shown if term in view.goals and term.parts <= parts]:
-        ruined = ruined | (shown.pop(goal) != 0)
-    if (marking := view.marking) and _bounds(marking, shown, parts):
+    for goal in view.goals.intersection(term.root for term in shown):
+        ruined = ruined | (conditions.bounds(goal, shown, parts)[0] != 0)
+        if goal.parts <= parts:
+            del shown[goal]
+    if (marking := view.marking) and shown:
+        marked = np.broadcast_to(conditions.bounds(marking, shown, parts)[1] != 0, steps.states)
         # What follows a ruined state is not known, so one that leads there may not be blocked.
-        marked = shown[marking] != 0
         alive = ways_to(steps.graph, marked | ruined, np.ones_like(hidden)).states
-        if len(shown) == 1:  # to be able to get marked silently is as good, and merges more states
-            shown[marking] = alive if hidden.all() else ways_to(steps.graph, marked, hidden).states
         ruined = ruined | ~alive
+        if list(shown) == [marking] and (marking.fold is np.minimum or marking.parts <= parts):
+            # To be able to get marked silently is then as good, and lets more states merge.
+            shown[marking] = alive if hidden.all() else ways_to(steps.graph, marked, hidden).states
     if ruined.any():
         ruined, ways = ways_to(steps.graph, ruined, hidden)
         kept_edges = ~ruined[steps.graph.sources()] | mask_of(steps.transitions, ways)
@@ -184,11 +187,6 @@ def _minimised(whole: _Product, kept: Kept, view: View, effort: int) -> Node:
         shown,
         ruined,
     )
-
-
-def _bounds(marking: Term, shown: Shown, parts: frozenset[Part]) -> bool:
-    """Whether a state that these parts do not show as marked is sure not to be in the whole."""
-    return marking in shown and (marking.fold is np.minimum or marking.parts <= parts)
 
 
 def _quotient(

@@ -21,7 +21,7 @@ from kripke2ffa.base.errors import Position, listed
 from kripke2ffa.checking.modular.twins import copied
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model import interpreter
+from kripke2ffa.model import initial, interpreter
 from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.program import Event, Program, rules_of
 from kripke2ffa.model.systems import Component, stored
@@ -121,10 +121,10 @@ def _interpreted(program: Program) -> _Explored | None:
     """None unless the program is so small that compiling it would take longer."""
     size = sum(command.size for rule in program.rules for part in rule.parts for command in part)
     most = min(_WORTH_COMPILING // (size + 1), budget.current().max_states)
-    if math.prod(c.stop - c.start for c in interpreter.initial_choices(program)) > most:
+    if math.prod(c.stop - c.start for c in initial.choices(program)) > most:
         return None
-    states = list(interpreter.initial_states(program))
-    numbers, initial = {state: n for n, state in enumerate(states)}, len(states)
+    states = list(initial.initial_states(program))
+    numbers, starts = {state: n for n, state in enumerate(states)}, len(states)
     edges: list[tuple[int, int, int]] = []
     positions: set[Position] = set()
     for source, state in enumerate(states):
@@ -136,6 +136,6 @@ def _interpreted(program: Program) -> _Explored | None:
             edges.append((source, move.event, numbers[move.target]))
             positions.update(place for command in move.commands for place in command.positions)
     graph = Graph.of(len(states), *np.array(edges, np.int32).reshape(-1, 3).T)
-    automaton = Automaton(program.alphabet, graph, np.arange(initial, dtype=np.int32))
+    automaton = Automaton(program.alphabet, graph, np.arange(starts, dtype=np.int32))
     cells = np.array(states, np.int64).reshape(len(states), len(program.cells))
     return automaton, cells, frozenset(positions)

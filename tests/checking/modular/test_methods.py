@@ -3,18 +3,28 @@
 import random
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
 import naive
+from kripke2ffa.checking import controllability
 from kripke2ffa.checking.modular import division, ruin
 from kripke2ffa.checking.modular.deciding import modularly
 from kripke2ffa.checking.modular.obstacles import Obstacle, TooLarge
 from kripke2ffa.checking.modular.stuttering import insensitive
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.document import Comparison, Condition, DeadlockFree, Nonblocking, Temporal
+from kripke2ffa.model.document import (
+    Comparison,
+    Condition,
+    Controllable,
+    DeadlockFree,
+    DivergenceFree,
+    Nonblocking,
+    Temporal,
+)
 from kripke2ffa.model.formulas import After, Connective, Holds
-from kripke2ffa.model.systems import marking, stored
+from kripke2ffa.model.systems import Parallel, Relabel, marking, relabel, stored
 from networks import ACTIONS, Reference, plain, random_condition, random_system
 
 pytestmark = pytest.mark.usefixtures("one_budget")
@@ -99,6 +109,64 @@ def test_deadlock():
         stuck = [s for s in stuck if not reference.holds(unless, s)]
         assert result.holds == (not stuck)
         assert result or reference.states_of(result.run)[-1] in stuck
+        seen[result.verdict] += 1
+
+
+def test_divergence():
+    for rng, system, seen in cases(60):
+        system = relabel(system, dict.fromkeys(rng.sample(ACTIONS, 1)))
+        result, reference = modularly(DivergenceFree(system), plain), Reference(system)
+        events, endless = reference.program.events, set(reference.graph)
+
+        def can_stay(state, reference=reference, events=events, endless=endless):
+            moves = reference.graph[state]
+            return any(not events[m.event].action and m.target in endless for m in moves)
+
+        while ending := {state for state in endless if not can_stay(state)}:
+            endless -= ending
+        assert result.holds == (not endless)
+        if not result:
+            reference.states_of(result.run)
+            assert result.cycle == [] and result.run.loop < len(result.steps)
+        seen[result.verdict] += 1
+
+
+@pytest.mark.parametrize("semantics", ["failures", "failures-divergences"])
+def test_failures(semantics):
+    for rng, system, seen in cases(50, ring=0.7):
+        actions = rng.sample(system.alphabet, min(2, len(system.alphabet)))
+        spec = naive.random_nfa(rng, actions, most=2, silent=True)
+        spec = spec._replace(edges=(*spec.edges, *((0, a, 0) for a in actions)))
+        claim = Comparison("respects", system, stored(spec.build(), "Spec"), semantics)
+        result = modularly(claim, plain)
+        assert result.verdict == plain(claim).verdict
+        if result.refused is not None:
+            reference = Reference(system)
+            moves = reference.graph[reference.states_of(result.run)[-1]]
+            offered = {reference.program.events[move.event].action for move in moves}
+            assert offered <= set(actions) - set(result.refused)
+        seen[result.verdict] += 1
+
+
+@pytest.mark.parametrize("modular", [False, True])
+def test_controllability_is_a_matter_of_states(modular):
+    for rng, system, seen in cases(70, names="ST"):
+        plant = random_system(rng, "PQ")
+        free = frozenset(rng.sample(ACTIONS, 2))
+        plant = Relabel(plant, {}, free.intersection(plant.alphabet))
+        always = partial(modularly, plain=plain) if modular else plain
+        result = controllability.decide(Controllable(system, plant), always)
+        whole, sides = Reference(Parallel((plant, system))), (Reference(plant), Reference(system))
+
+        def refused(state, sides=sides, free=plant.uncontrollable & set(system.alphabet)):
+            offered, taken = (
+                {side.program.events[move.event].action for move in side.graph[own]}
+                for side, own in zip(sides, (state[:2], state[2:]), strict=True)
+            )
+            return free & offered - taken
+
+        assert result.holds == (not any(map(refused, whole.graph)))
+        assert result or result.action in refused(whole.states_of(result.run)[-1])
         seen[result.verdict] += 1
 
 
