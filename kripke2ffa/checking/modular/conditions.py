@@ -161,7 +161,7 @@ def bounds(term: Term, shown: Shown, parts: frozenset[Part]) -> tuple[Bound, Bou
 
 
 def _applied(term: Term, operands: list[Array]) -> Array:
-    samples, kinds = colours(operands, len(operands[0]))
+    samples, kinds = kinds_of(operands, len(operands[0]))
     values = []
     for state in samples:
         budget.current().checkpoint()
@@ -170,7 +170,7 @@ def _applied(term: Term, operands: list[Array]) -> Array:
     return np.array(values, np.float64 if term.expression.real else np.int64)[kinds]
 
 
-def colours(columns: Sequence[Array], states: int) -> tuple[Array, Array]:
+def kinds_of(columns: Sequence[Array], states: int) -> tuple[Array, Array]:
     """A state of each combination of values, and the combination of each state."""
     rows = np.empty((states, len(columns)), np.int64)
     for number, column in enumerate(columns):

@@ -21,8 +21,8 @@ Move = tuple[str | None, int]
 def to_ruin(root: Node) -> Behaviour:
     """How a node that is lost gets ruined."""
     starts = root.automaton.initial
-    walk = Walk(root, int(starts[np.argmax(root.ruined[starts])]))
-    walk.settle(root, lambda node, state: bool(node.ruined[state]))
+    walk = Walk(root, int(starts[np.argmax(root.looks.ruined[starts])]))
+    walk.settle(root, lambda node, state: bool(node.looks.ruined[state]))
     return walk.behaviour()
 
 

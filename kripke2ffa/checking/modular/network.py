@@ -16,7 +16,8 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.checking.building import PART_STATES
 from kripke2ffa.checking.modular.behaviours import Behaviour, run_of
-from kripke2ffa.checking.modular.nodes import Leaf, View
+from kripke2ffa.checking.modular.looks import View
+from kripke2ffa.checking.modular.nodes import Leaf
 from kripke2ffa.checking.modular.obstacles import Obstacle, TooLarge
 from kripke2ffa.checking.modular.parts import Group, Part, explored, name_of
 from kripke2ffa.checking.modular.race import doing

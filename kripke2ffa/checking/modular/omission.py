@@ -11,7 +11,8 @@ from kripke2ffa.automata.assumptions import Path, path_showing
 from kripke2ffa.checking.modular import lifting
 from kripke2ffa.checking.modular.behaviours import Behaviour, interleaved
 from kripke2ffa.checking.modular.conditions import Term
-from kripke2ffa.checking.modular.nodes import Leaf, View
+from kripke2ffa.checking.modular.looks import View
+from kripke2ffa.checking.modular.nodes import Leaf
 from kripke2ffa.checking.modular.obstacles import TooLarge
 from kripke2ffa.checking.modular.tree import Forest
 
@@ -89,4 +90,5 @@ class Omission:
 
 
 def _showing(leaf: Leaf, goal: Term | None) -> Leaf:
-    return leaf._replace(shown={t: values for t, values in leaf.shown.items() if t.root is goal})
+    shown = {term: values for term, values in leaf.looks.shown.items() if term.root is goal}
+    return leaf._replace(looks=leaf.looks._replace(shown=shown))

@@ -10,8 +10,9 @@ from dataclasses import replace
 from kripke2ffa.checking.modular.behaviours import Behaviour
 from kripke2ffa.checking.modular.conditions import Conditions
 from kripke2ffa.checking.modular.lifting import Walk
+from kripke2ffa.checking.modular.looks import View
 from kripke2ffa.checking.modular.network import Network
-from kripke2ffa.checking.modular.nodes import Leaf, Node, View
+from kripke2ffa.checking.modular.nodes import Leaf, Node
 from kripke2ffa.checking.modular.obstacles import persist
 from kripke2ffa.checking.modular.race import doing
 from kripke2ffa.checking.modular.tree import IN_A_TREE, Forest
@@ -50,8 +51,9 @@ def ask(
         labels = [numbers[visible[event]] for event in root.automaton.alphabet]
         system = stored(root.automaton.relabelled(program.alphabet, labels), "minimised")
         state = ex.cell(system.variables[0])
+        kinds, shown, _ = root.looks
         doing("checking the minimised system")
-        result = question(system, [ex.lookup(root.shown[t] != 0, state) for t in watched.roots])
+        result = question(system, [ex.lookup(shown[t][kinds] != 0, state) for t in watched.roots])
         method = "; ".join(filter(None, [IN_A_TREE, result.method]))
         result = replace(result, method=method, counts=network.counts(forest.largest))
         if not result.run:

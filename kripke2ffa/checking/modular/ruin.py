@@ -13,8 +13,9 @@ from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.checking.modular import division, lifting
 from kripke2ffa.checking.modular.behaviours import Behaviour
 from kripke2ffa.checking.modular.conditions import Conditions, disjuncts
+from kripke2ffa.checking.modular.looks import Looks, View
 from kripke2ffa.checking.modular.network import Network
-from kripke2ffa.checking.modular.nodes import Leaf, View
+from kripke2ffa.checking.modular.nodes import Leaf
 from kripke2ffa.checking.modular.obstacles import EFFORTS, Method, Obstacle, persist
 from kripke2ffa.checking.modular.omission import Omission
 from kripke2ffa.checking.modular.tree import IN_A_TREE, Forest
@@ -46,7 +47,7 @@ def respects(network: Network, spec: FFA, order: Sequence[str]) -> Result:
             watcher = violations(spec, chain([], ()), spec.alphabet, EFFORTS[-1])
             if not watcher:
                 raise Obstacle("the specification is too large to compose")
-            leaf = Leaf("the specification", watcher.automaton, None, {}, watcher.broken)
+            leaf = Leaf("the specification", watcher.automaton, None, Looks.of({}, watcher.broken))
             leaves = [*map(Leaf.of, network.parts), leaf]
             yield partial(_in_a_tree, network, Forest(leaves, View()))
             yield partial(_leaving_out, network, Omission(leaves, ()))

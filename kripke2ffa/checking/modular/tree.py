@@ -12,7 +12,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from kripke2ffa.checking.modular import nodes
-from kripke2ffa.checking.modular.nodes import Kept, Leaf, Node, View
+from kripke2ffa.checking.modular.looks import View
+from kripke2ffa.checking.modular.nodes import Kept, Leaf, Node
 from kripke2ffa.checking.modular.obstacles import TooLarge
 
 IN_A_TREE = "modular, minimised in a tree"
