@@ -180,11 +180,18 @@ def validate(subject: Subject, *, limits: Limits | None = None) -> Result:
 
 
 def synthesize(
-    spec: Subject, *plants: Subject, uncontrollable: Patterns = (), limits: Limits | None = None
+    spec: Subject,
+    *plants: Subject,
+    uncontrollable: Patterns = (),
+    nonblocking: bool = False,
+    split: bool = False,
+    limits: Limits | None = None,
 ) -> Synthesis:
     """The most permissive closed loop, as `controller`, or a run that shows why there is none.
 
-    `uncontrollable` adds to the actions that the plants themselves declare so.
+    `uncontrollable` adds to the actions that the plants themselves declare so. With
+    `nonblocking`, a marked state also stays reachable. With `split`, the result has several small
+    `controllers` instead, which run in parallel with the plant.
     """
     if not plants:
         raise InputError("synthesis needs at least one plant")
@@ -192,7 +199,10 @@ def synthesize(
     def compute() -> Result:
         plant, goal = agreed(subjects.composed(plants).system, system_of(spec))
         free = subjects.matching(uncontrollable, plant.alphabet + goal.alphabet)
-        return settled(lambda: synthesis.synthesize(goal, plant, free), plant, constraints=[goal])
+        find = partial(
+            synthesis.synthesize, goal, plant, free, nonblocking=nonblocking, split=split
+        )
+        return settled(find, plant, constraints=[goal])
 
     with budget.enforce(limits):  # composing the plants can reach a limit too
         return Synthesis(**vars(settled(compute)))

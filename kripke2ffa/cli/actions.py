@@ -9,7 +9,7 @@ import kripke2ffa as k
 from kripke2ffa.api import questions, subjects
 from kripke2ffa.api.properties import Property, comparison
 from kripke2ffa.base import budget
-from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, listening
+from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, listed, listening
 from kripke2ffa.checking import building, claims, sweeps
 from kripke2ffa.checking.results import Result
 from kripke2ffa.cli.exits import INTERRUPTED
@@ -156,13 +156,36 @@ def _quotient(session: Session, models: list[Model]) -> Result:
 
 def _synthesize(session: Session, models: list[Model]) -> Result:
     spec, plant = _composed(session, models, 1)
-    free = session.items(session.options.uncontrollable, plant.alphabet)
-    found = k.synthesize(spec, plant, uncontrollable=free)
-    return (
-        replace(_saved(session, found.controller), warnings=found.warnings)
-        if found.controller
-        else found
+    given = session.options
+    free = session.items(given.uncontrollable, plant.alphabet)
+    found = k.synthesize(
+        spec, plant, uncontrollable=free, nonblocking=given.nonblocking, split=given.split
     )
+    if not found.holds:
+        return found
+    saved = (
+        _saved(session, found.controller)
+        if found.controller
+        else _parts(session, found.controllers)
+    )
+    return replace(saved, warnings=found.warnings, notes=(*saved.notes, *found.notes))
+
+
+def _parts(session: Session, controllers: Sequence[k.FFA]) -> Result:
+    """Writes each beside the output, with its number before the extension."""
+    output = session.options.output
+    dot = output.lower().removesuffix(".gz").rindex(".")
+    paths = [f"{output[:dot]}.{n}{output[dot:]}" for n in range(1, len(controllers) + 1)]
+    session.guard(paths)
+    notes = []
+    for path, part in zip(paths, controllers, strict=True):
+        k.save(part, path, silent=session.options.silent)
+        notes.append(f"{path}: {part.states:,} states, on {listed(part.alphabet, 12)}")
+    message = (
+        f"wrote {listed(paths, 3)}" if paths else "nothing needs disabling, so no file was written"
+    )
+    counts = {"controllers": len(paths), "states": sum(part.states for part in controllers)}
+    return Result("holds", message, counts=counts, notes=tuple(notes))
 
 
 def _simulate(session: Session, models: list[Model]) -> Result:

@@ -149,6 +149,8 @@ _command(
     "Find the most permissive controller that keeps a plant within SPEC.",
     "SPEC PLANT...",
     _UNCONTROLLABLE,
+    _flag("--nonblocking", "Also keep a marked state reachable."),
+    _flag("--split", "Write the controller as several small automata, numbered from 1."),
     _BUILDING,
     options.report,
 )

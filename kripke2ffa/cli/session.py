@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import SimpleNamespace
@@ -37,6 +37,7 @@ class Session:
         self.claim = ""
         self.outcomes: list[Outcome] = []
         self.points: list[Point] = []
+        self._inputs: Sequence[str] = ()
         self._loaded: list[dict[str, Setting]] = []
         self._out, self._err = Printer(sys.stdout), Printer(sys.stderr)
         self._warnings: dict[str, None] = {}
@@ -52,12 +53,21 @@ class Session:
     def load(self, constants: Mapping[str, Setting] | None = None) -> list[Model]:
         given = self.options
         chosen = {**given.constants, **(constants or {})}
-        self._guard([registry.split(path)[0] for path in self.paths])
+        self._note_inputs([registry.split(path)[0] for path in self.paths])
         options = files.Options({}, given.silent, given.encoding, given.trust_flanks)
         models = load_all(self.paths, chosen, options)
-        self._guard([path for model in models for path in model.paths])
+        self._note_inputs([path for model in models for path in model.paths])
         self._loaded.append(_constants_of(models))
         return models
+
+    def guard(self, outputs: Iterable[str]) -> None:
+        """Refuses an output that cannot be written, or that would replace an input."""
+        for output in outputs:
+            if not os.path.isdir(os.path.dirname(output) or "."):
+                raise InputError(f"cannot write {output}: its folder does not exist")
+            for path in self._inputs if os.path.exists(output) and not self.options.force else ():
+                if os.path.exists(path) and os.path.samefile(path, output):
+                    raise InputError(f"{output} is also an input", hint="add --force to replace it")
 
     def items(self, given: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str]:
         """The values of a repeated option. Commas separate too, except in a `whole` name."""
@@ -153,15 +163,10 @@ class Session:
             cause = "; ".join(map(str, errors))
             write_whole(self.options.junit, [document(self.title, outcomes, cause)])
 
-    def _guard(self, inputs: Sequence[str]) -> None:
+    def _note_inputs(self, inputs: Sequence[str]) -> None:
         """Finds trouble with the outputs before the work is done."""
-        self._may_write = False
-        for output in filter(None, (self.options.output, self.options.report, self.options.junit)):
-            if not os.path.isdir(os.path.dirname(output) or "."):
-                raise InputError(f"cannot write {output}: its folder does not exist")
-            for path in inputs if os.path.exists(output) and not self.options.force else ():
-                if os.path.exists(path) and os.path.samefile(path, output):
-                    raise InputError(f"{output} is also an input", hint="add --force to replace it")
+        self._inputs, self._may_write = inputs, False
+        self.guard(filter(None, (self.options.output, self.options.report, self.options.junit)))
         self._may_write = True
 
     def _brief(self, result: Result) -> Result:

@@ -112,6 +112,18 @@ def test_exit_codes_and_json(run, tmp_path, arguments, code, expected):
     assert len(list(tmp_path.iterdir())) == ("-o" in arguments and code == 0)
 
 
+def test_a_controller_in_parts(run, tmp_path):
+    rules, plant = (f"{MODELS}/factory.gcl:{name}" for name in ("Rules", "Plant"))
+    run("synthesize", rules, plant, "--nonblocking", "-o", tmp_path / "whole.gen")
+    data = run("synthesize", rules, plant, "--split", "-o", tmp_path / "c.gen.gz", "--json").data
+    parts = [tmp_path / f"c.{n + 1}.gen.gz" for n in range(data["controllers"])]
+    assert parts and sorted(tmp_path.glob("c.*")) == parts
+    assert k.equivalent(k.compose(*map(k.load, [plant, *parts])), k.load(tmp_path / "whole.gen"))
+    assert run("verify", plant, tmp_path / "whole.gen", "--nonblocking").code == 0
+    again = run("synthesize", rules, plant, parts[0], "--split", "-o", tmp_path / "c.gen.gz")
+    assert again.code == 2 and "also an input" in again.err
+
+
 def test_checks_in_json(run):
     checks = run("check", BUFFERS, "--json").data["checks"]
     assert [(c["name"], c["verdict"], c["passed"], c["trace"]) for c in checks] == [
