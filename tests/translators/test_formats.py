@@ -1,6 +1,7 @@
 """What each format means, round trips, and what the formats' own tools make of our files."""
 
 import json
+import pickle
 import random
 import re
 import subprocess
@@ -10,7 +11,7 @@ import pytest
 
 import kripke2ffa as k
 import naive
-from support import SAMPLES, peer, require
+from support import MODELS, SAMPLES, peer, require
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 
@@ -257,3 +258,12 @@ def test_libfaudes_opens_what_we_write(tmp_path):
         assert (
             k.count(k.load(tmp_path / "y.gen")).counts["states"] == k.count(ours).counts["states"]
         )
+
+
+@pytest.mark.parametrize(
+    "path", [*sorted(SAMPLES.glob("*.*")), MODELS / "line.wmod"], ids=lambda path: path.name
+)
+def test_a_model_of_any_format_pickles(path):
+    model = k.load(path)
+    copy = pickle.loads(pickle.dumps(model))
+    assert k.count(copy).counts == k.count(model).counts and k.verify(copy, always="true")

@@ -8,7 +8,7 @@ import re
 import pytest
 
 import kripke2ffa as k
-from support import SAMPLES
+from support import MODELS
 from waters_xml import (
     USUAL,
     automaton,
@@ -48,13 +48,13 @@ def first_steps(model):
 
 
 def test_the_sample(run):
-    result = run("check", SAMPLES / "line.wmod", "--json")
+    result = run("check", MODELS / "line.wmod", "--json")
     assert [(c["name"], c["verdict"]) for c in result.data["checks"]] == [
         ("controllable", "holds"),
         ("nonblocking", "holds"),
         ("in_order", "holds"),
     ]
-    assert states(k.load(SAMPLES / "line.wmod", N=3)) > states(k.load(SAMPLES / "line.wmod"))
+    assert states(k.load(MODELS / "line.wmod", N=3)) > states(k.load(MODELS / "line.wmod"))
 
 
 @pytest.mark.parametrize(
