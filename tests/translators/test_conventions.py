@@ -41,6 +41,11 @@ def test_equivalence_of_the_cases(one, other, verdict):
     assert k.equivalent(k.load(CASES / one), k.load(CASES / other)).verdict == verdict
 
 
+def test_inputs_that_share_an_edge_are_steps_of_their_own(dot):
+    apart = dot("s -> s [label=<a<br/>x>]; s -> s [label=<b<br/>x>]")
+    assert k.equivalent(dot("s -> s [label=<b | a<br />x>]"), apart)
+
+
 def test_nodes_without_an_outline_are_states():
     assert states(k.load(CASES / "plaintext_nodes.dot")) == 3
 
@@ -181,3 +186,9 @@ def test_a_generator_keeps_its_marking(tmp_path):
     assert k.verify(model, always="marked").trace == ["start"]
     assert [(o.name, o.result.verdict) for o in k.check(model)] == [("nonblocking", "holds")]
     assert k.check(k.load(CASES / "index_position.gen"))[0].result.verdict == "fails"
+
+
+@pytest.mark.parametrize(("refused", "code"), [("start", 0), ("finish", 1)])
+def test_a_generator_is_controllable_by_its_plants_flags(run, write, refused, code):
+    supervisor = write("s.gen", f"<Generator><A>{refused}</A><S>1</S><T/><I>1</I></Generator>")
+    assert run("controllable", supervisor, SAMPLES / "machine.gen").code == code

@@ -136,7 +136,7 @@ def test_a_trace_replays_in_another_spelling(run, write):
     assert found.code == 1 and found.data["trace"] == ["go", "put(1, 2)"]
     found = run("verify", CASES / "spaced.aut", "--deadlock", "--json")
     recorded = write("run.json", found.out.replace("put(1, 2)", "put(1,2)"))
-    assert run("replay", CASES / "spaced.aut", recorded).code == 0
+    assert run("simulate", CASES / "spaced.aut", "--replay", recorded).code == 0
 
 
 def test_respelling_keeps_every_verdict():

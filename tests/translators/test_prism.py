@@ -125,7 +125,7 @@ def test_the_built_in_labels(prism):
 def test_a_name_that_is_a_label_too_is_ambiguous(prism):
     model = prism("""module m ok : bool init true; done : bool; endmodule
         label "ok" = !ok; label "done" = done;""")
-    for claim in ({"always": "ok"}, {"ltl": "G {ok}"}):
+    for claim in ({"always": "ok"}, {"ltl": "G ok"}, {"ctl": "AG {ok}"}):
         with pytest.raises(k.InputError, match=re.escape("both a label and a variable")):
             k.verify(model, **claim)
     assert k.verify(model, always='ok = true & !"ok" & !done')

@@ -54,7 +54,7 @@ def test_the_command_searches_deep_and_wide(name, states, tmp_path):
 )
 def test_spin_finds_the_same_states(path, tmp_path):
     model = k.load(path)
-    model = model if model.main else model[model.names[0]]
+    model = model if model.main else replace(model, main=model.checks[0].claim.system)
     assert spin(model, tmp_path) - k.count(model).counts["states"] in (0, 1)
 
 

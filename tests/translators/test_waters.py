@@ -137,7 +137,7 @@ def test_instances(wmod, write, tmp_path):
     needed = {"scope": "REQUIRED_PARAMETER"}
     counter = module(
         variable("n", "0 @ TOP", "n == 0"),
-        automaton("A", ("p", "tick", "q", "", "n += 1"), ("q", "rest", "p"), marked="p"),
+        automaton("A", ("p", "tick", "q", "", "n += 1"), ("q", "rest", "p", "A == q"), marked="p"),
         constants=[constant("TOP", "1")],
         events=[
             event("tick", **needed),

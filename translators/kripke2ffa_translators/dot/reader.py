@@ -53,7 +53,8 @@ def read(file: Input) -> Model:
     for edge in steps:
         label = checked_text(_label(edge), graph.place.at(1, 1))
         hidden = edge.attributes.get("silent", str(canonical(label) in silent)).lower() == "true"
-        builder.transition(edge.source, None if hidden else label, entry[edge.target])
+        for action in [label] if ours else _alternatives(label):
+            builder.transition(edge.source, None if hidden else action, entry[edge.target])
     if not ours:
         for loss in _losses(graph, states, steps, outputs):
             warn(f"{file.name} {loss}")
@@ -63,6 +64,12 @@ def read(file: Input) -> Model:
 def _label(edge: Edge) -> str:
     text = edge.attributes.get("label") or edge.attributes.get("xlabel", "")
     return shown(text, {"T": edge.source, "H": edge.target, "E": f"{edge.source}->{edge.target}"})
+
+
+def _alternatives(label: str) -> list[str]:
+    """Learned Mealy machines list the inputs that share a step as `a | b`, above its output."""
+    inputs, _, output = label.partition("\n")
+    return [f"{one}\n{output}" for one in inputs.split(" | ")] if output else [label]
 
 
 def _invisible(attributes: Attributes) -> bool:

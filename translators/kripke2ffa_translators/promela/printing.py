@@ -153,7 +153,7 @@ class Statements:
     def of(self, commands: Sequence[Command]) -> list[str]:
         """Everything that reads the old state comes before the first store."""
         reads = [line for command in commands for line in self._asserted(*command.checks)]
-        stores = []
+        stores: list[str] = []
         for command in commands:
             if command.sequential:
                 stores += self._in_order(command.updates)
@@ -196,7 +196,7 @@ class Statements:
     def _at_once(self, effects: Iterable[Effect]) -> tuple[list[str], list[str]]:
         """The statements that read, and those that store afterwards."""
         reads: list[str] = []
-        stores = []
+        stores: list[str] = []
 
         def kept(expression: Expr) -> str:
             reads.extend(self._asserted(expression))

@@ -1,6 +1,6 @@
 """Reads a `.wmod` file: binds its parameters, unrolls its loops and expands its instances."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from kripke2ffa.base import caps
@@ -60,7 +60,7 @@ class _Expansion:
     def module(self, root: Element, outer: Scope, arguments: _Arguments | None) -> None:
         """`outer` has the instance's prefix, and the symbols of the modules around it."""
         root.only("ConstantAliasList", "EventDeclList", "EventAliasList", "ComponentList")
-        scope = Scope(outer.prefix, outer.symbols.union(_symbols(root)), outer.effort)
+        scope = Scope(outer.prefix, _symbols(root, outer.symbols), outer.effort)
         for alias in root.entries("ConstantAliasList", "ConstantAlias"):
             self._constant(alias, scope, arguments)
         for declaration in root.entries("EventDeclList", "EventDecl"):
@@ -160,14 +160,19 @@ def _name(element: Element) -> Term:
     return Term("name", (), element["Name"], element.position)
 
 
-def _symbols(root: Element) -> Iterator[str]:
-    """Any enumeration declares its symbols for the whole module."""
-    pending = [root]
+def _symbols(root: Element, inherited: frozenset[str]) -> frozenset[str]:
+    """The values of a module's enumerations and its states, unless a component has the name."""
+    symbols, components, pending = set(inherited), set(), [root]
     while pending:
         element = pending.pop()
         if element.tag == "EnumSetExpression":
-            yield from (child["Name"] for child in element.only("SimpleIdentifier"))
+            symbols.update(child["Name"] for child in element.only("SimpleIdentifier"))
+        elif element.tag == "SimpleNode":
+            symbols.add(element["Name"])
+        elif element.tag in ("SimpleComponent", "VariableComponent") and not _name(element).args:
+            components.add(_name(element).text)
         pending += element.children
+    return frozenset(symbols - components)
 
 
 def _declare(scope: Scope, name: Term, events: Events) -> None:
