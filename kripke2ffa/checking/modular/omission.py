@@ -16,13 +16,17 @@ from kripke2ffa.checking.modular.nodes import Leaf
 from kripke2ffa.checking.modular.obstacles import TooLarge
 from kripke2ffa.checking.modular.tree import Forest
 
+_EFFORT_PER_LEAF = 256
+_TRIES = 4
+"""The goals that may prove too large, before more effort is asked for."""
+
 
 class Omission:
     """Takes the goals one by one. Without any, it begins with the leaf that has ruined states."""
 
     def __init__(self, leaves: Sequence[Leaf], goals: Iterable[Term]) -> None:
         self.largest = 0
-        self._leaves = leaves
+        self._leaves, self._allowance = leaves, 0
         self._sharers = Counter(event for leaf in leaves for event in leaf.automaton.alphabet)
         numbers = {leaf.part: number for number, leaf in enumerate(leaves)}
         self._open: dict[Term | None, set[int]] = {
@@ -34,14 +38,15 @@ class Omission:
     def ruin(self, effort: int) -> Behaviour | None:
         """How the whole gets ruined, if it can. After `TooLarge` it can go on."""
         failures = []
+        self._allowance = effort // _EFFORT_PER_LEAF  # so that other methods get their turn
         for goal, chosen in list(self._open.items()):
             try:
                 if behaviour := self._ruin(goal, chosen, effort):
                     return behaviour
                 del self._open[goal]
             except TooLarge as failure:  # another goal may still be easy to reach
-                failures.append(failure)
-                if len(failures) > effort.bit_length():
+                failures.append(failure.with_traceback(None))
+                if len(failures) == _TRIES:
                     break
         if failures:
             raise failures[0]
@@ -49,7 +54,8 @@ class Omission:
 
     def _ruin(self, goal: Term | None, chosen: set[int], effort: int) -> Behaviour | None:
         view = View(goals=frozenset([goal] if goal else []))
-        for _ in range(effort.bit_length()):
+        while self._allowance > 0:
+            self._allowance -= len(chosen)
             leaves = [self._leaves[number] for number in sorted(chosen)]
             forest = Forest([_showing(leaf, goal) for leaf in leaves], view)
             root = forest.grow(effort)
