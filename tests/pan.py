@@ -88,7 +88,7 @@ init {{ byte z; {starts}{rng.choice(["", "; " + self.body(1)])} }}
         sure += ['printf("%d", x)', rng.choice(["skip", "skip; skip", f"assert({self.test()})"])]
         if "d_step" in inside:
             return rng.choice(sure)
-        pattern = rng.choice(["z, y", "x, _", "1, y", "z, eval(y)", "_, 0", "x, a[x % 2]"])
+        pattern = rng.choice(["z, y", "x, _", "1, y", "z, eval(y)", "_, 0", "x, a[y]"])
         waits = [self.test(), self.test(), rng.choice(["timeout", "b?[1, _]", "nfull(b)"])]
         talks = [f"{channel}!{self.value()}, y", f"{channel}?{pattern}"]
         talks += [rng.choice([f"b!!{self.value()}, x", f"b??{pattern}", f"b?<{pattern}>", *talks])]

@@ -179,7 +179,7 @@ class World:
             fixed = first_pid
         name = proctype.name
         if count > 1 or name in self.declarations.globals:
-            name += f"#{rank + 1}" if fixed is None else f"[{fixed}]"
+            name += f"#{rank + 1}" if fixed is None else f"({fixed})"
         if fixed is None:
             pid: Expr = ex.cell(Variable(f"{name}._pid", Domain(0, MOST_PROCESSES), (first_pid,)))
         else:
