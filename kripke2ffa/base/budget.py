@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import psutil
+from numpy.typing import NDArray
 
 from kripke2ffa.base import host, pool
 from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, StateLimit
@@ -30,6 +31,7 @@ COMPILING = "compiling kernels (only the first run does this)"
 _POLL_SECONDS = 0.02
 _MEMORY_SHARE = 0.85
 _MAX_THREADS = 1024
+_SMALL_BYTES = 1 << 16  # not worth asking the system about, since every checkpoint does
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class Budget:
         self._process = psutil.Process()
         self._baseline = self._resident()
         self._excused = 0
+        self._supervised: NDArray[Any] | None = None
         self._deadline = time.monotonic() + (limits.timeout or float("inf"))
         self._next_look = 0.0
 
@@ -104,9 +107,15 @@ class Budget:
             self.max_states = before
 
     @contextmanager
-    def forked(self, progress: Callable[[str, dict[str, int]], None]) -> Iterator["Budget"]:
-        """Puts in force a budget of its own with these limits and this deadline, for a rival."""
+    def forked(
+        self, progress: Callable[[str, dict[str, int]], None], stop: NDArray[Any] | None = None
+    ) -> Iterator["Budget"]:
+        """Puts in force a budget of its own with these limits and this deadline, for a rival.
+
+        Given `stop`, another thread watches the limits and raises it, so `run` needs no thread.
+        """
         twin = copy.copy(self)
+        twin._supervised = stop
         twin.limits, twin.stop = replace(self.limits, progress=progress), np.zeros(1, np.int64)
         token = _current.set(twin)
         try:
@@ -118,7 +127,7 @@ class Budget:
 
     def reserve(self, size: int) -> None:
         """Ends the run unless `size` more bytes fit."""
-        if size > self.free_memory():
+        if not 0 < size < _SMALL_BYTES and size > self.free_memory():
             raise self.out_of_memory()
 
     def free_memory(self) -> int:
@@ -149,7 +158,13 @@ class Budget:
 
     def run(self, kernel: Callable[..., T], *arguments: Any) -> T:
         """Calls `kernel(stop, *arguments)`, which may return anything once `stop` is raised."""
-        return self.run_all([partial(kernel, self.stop, *arguments)])[0]
+        if (stop := self._supervised) is None:
+            return self.run_all([partial(kernel, self.stop, *arguments)])[0]
+        self.checkpoint()
+        result = kernel(stop, *arguments)
+        if stop[0]:
+            raise self.exceeded("called off")
+        return result
 
     def run_all(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """Runs each job in a thread of its own, and watches the limits meanwhile."""
