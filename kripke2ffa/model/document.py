@@ -143,13 +143,15 @@ Claim = (
 class Check:
     """`check` expects its claim to hold, and `refute` expects it to fail.
 
-    `text` is the claim as it was written.
+    `text` is the claim as it was written. If `any_run` will do as a counterexample, and not only
+    a shortest one, then random walks may look for it.
     """
 
     name: str
     claim: Claim
     expected: bool = True
     text: str = ""
+    any_run: bool = False
 
 
 @dataclass(frozen=True, eq=False)

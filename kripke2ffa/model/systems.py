@@ -165,7 +165,11 @@ def with_components(system: System, change: Callable[[Component], Component]) ->
 
 def for_states(system: System) -> System:
     """The system for a question that names no action. Its steps may each do several."""
-    return system.unlabelled or system if isinstance(system, Component) else system
+    if isinstance(system, Relabel) and (twin := for_states(system.inner)) is not system.inner:
+        return twin
+    if isinstance(system, Component) and system.unlabelled:
+        return system.unlabelled
+    return system
 
 
 def knowing(system: System, actions: Iterable[str]) -> System:
