@@ -35,11 +35,11 @@ class Pattern:
         """Reads `put`, `put(1)`, or exact text in double quotes."""
         if len(text) > 1 and text[0] == text[-1] == '"':
             return cls(text[1:-1], exact=True)
-        return cls(*parse(text))
+        return cls(*name_and_arguments(text))
 
     @cached_property
     def _start(self) -> tuple[str, tuple[str, ...]]:
-        return parse(canonical(str(self)))
+        return name_and_arguments(canonical(str(self)))
 
     def rest(self, text: str) -> tuple[str, ...] | None:
         """The arguments of a label that follow the pattern's, or None if it does not match."""
@@ -49,7 +49,9 @@ class Pattern:
         wanted, given = self._start
         if not text.startswith(wanted):
             return None
-        name, arguments = parse(text)
+        if not given and text.startswith(f"{wanted}[") and _INDEXED.fullmatch(text):
+            return tuple(text[len(wanted) + 1 : -1].split("]["))
+        name, arguments = name_and_arguments(text)
         if name == wanted and arguments[: len(given)] == given:
             return arguments[len(given) :]
         return None
@@ -75,7 +77,7 @@ def add_renaming(
 ) -> dict[str, tuple[str, ...]]:
     """Renames what `old` matches. Gives the arguments of each such action's new label."""
     arguments = {}
-    for action in alphabet or [old.name]:
+    for action in alphabet:
         if (rest := old.rest(action)) is not None:
             arguments[action] = new.arguments + rest
             image = label(new.name, arguments[action])

@@ -56,7 +56,7 @@ def test_round_trips_keep_language_and_alphabet(extension, tmp_path):
             with pytest.raises(k.InputError, match=r"no initial state|has a quote"):
                 k.save(twin.build(), path)
             continue
-        if extension.startswith("aut") and '"' in "".join(twin.alphabet):
+        if extension.startswith("aut") and '"' in twin.alphabet:
             with pytest.raises(k.InputError, match="has a quote"):
                 k.save(twin.build(), path)
             continue

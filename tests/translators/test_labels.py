@@ -85,6 +85,8 @@ def test_a_pattern_takes_only_a_whole_name():
     model = word("in(1)/out(2)", "in(3)", "in?(4)", "in[5][6]", "inner(7)")
     assert k.hide(model, "in").alphabet == ("in(1)/out(2)", "inner(7)")
     assert k.rename(model, {"in[5]": "x"}).alphabet[3] == "x(6)"
+    assert k.rename(model, {"inner(7)": "x[1]"}).alphabet[4] == "x[1]"
+    assert k.hide(word("a[1]", "a(1)"), "a(1)").alphabet == ("a[1]",)
 
 
 @pytest.mark.parametrize("extension", ["aut", "ffa", "gen", "dot", "gcl"])

@@ -29,7 +29,7 @@ def read(file: Input) -> Model:
         data = json.loads(place.source.text)
     except json.JSONDecodeError as error:
         at_end = not place.source.text[error.pos :].strip() or "Unterminated" in error.msg
-        hint = "the file is probably cut short" * at_end
+        hint = "the file is probably cut short" if at_end else ""
         raise InputError(f"bad JSON: {error.msg}", place.at_offset(error.pos), hint) from None
     except ValueError:
         raise InputError("a number is far too long", place.at(1, 1)) from None

@@ -11,7 +11,7 @@ from kripke2ffa.automata.builder import from_columns, with_one_start
 from kripke2ffa.automata.graph import TAU
 from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.base.errors import InputError, Position, warn
+from kripke2ffa.base.errors import InputError, Position, quoted_names, warn
 from kripke2ffa.base.spelling import canonical
 from kripke2ffa.model.document import Model
 from kripke2ffa_translators.aut.scanner import Scanner
@@ -21,6 +21,7 @@ from kripke2ffa_translators.rows import printed
 _SILENT = ("tau", "i")
 _NUMBER = r"\s*([0-9]{1,18})\s*"
 _HEADER = re.compile(rf"\s*des\s*\({_NUMBER},{_NUMBER},{_NUMBER}\)\s*")
+_TEXT_OFFER = re.compile(r'!"[^"]*"')
 _DISTRIBUTION = re.compile(r"[0-9]\s+[0-9]+/[0-9]+\s+[0-9]")
 
 
@@ -78,9 +79,8 @@ def _header(at: Position) -> tuple[int, int, int]:
     if not (found := _HEADER.fullmatch(at.text)):
         if _DISTRIBUTION.search(at.text):
             raise InputError("a probabilistic initial state is not supported", at)
-        hint = "the counts were never filled in, so the file is probably cut short" * (
-            "?" in at.text
-        )
+        unfilled = "the counts were never filled in, so the file is probably cut short"
+        hint = unfilled if "?" in at.text else ""
         raise InputError("expected the header `des (initial, transitions, states)`", at, hint)
     initial, transitions, states = map(int, found.groups())
     caps.STORED_STATES.check(states, at)
@@ -127,9 +127,12 @@ def write(automaton: Automaton, options: Options) -> Iterator[str | bytes]:
     for action in (*automaton.alphabet, silent):
         if "\n" in action or "\r" in action:
             raise InputError(f"the label `{action}` has a line break, which .aut cannot hold")
-        if '"' in action:  # mCRL2 ends a label at its first quote, and has no escapes
+        # mCRL2 ends a label at its first quote, and has no escapes. Only CADP's offers hold any.
+        if '"' in _TEXT_OFFER.sub("", action):
             hint = "rename it, or write .ffa, .gcl or .dot"
             raise InputError(f"the label `{action}` has a quote, which .aut cannot hold", hint=hint)
+    if offers := [action for action in automaton.alphabet if '"' in action]:
+        warn(f"mCRL2 cannot read labels that hold quotes as CADP's do: {quoted_names(offers)}")
     for action in set(map(canonical, automaton.alphabet)) & {canonical(silent), *_SILENT}:
         cause = f"the visible action `{action}` would be read back as silent"
         if options.silent is None or action == canonical(silent):
