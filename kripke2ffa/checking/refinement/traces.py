@@ -51,10 +51,6 @@ def refines(impl: System, spec: System, include: Inclusion, *, project: bool = F
     return whereabouts.located(result, spec, run.trace[:-1], factored=len(exact) > 1)
 
 
-def equals(first: System, second: System, include: Inclusion) -> Result:
-    return searches.both_ways(first, second, partial(refines, include=include))
-
-
 def on_the_fly(search: Searcher) -> Inclusion:
     def include(program: Program, spec: FFA) -> Result:
         if spec.states:

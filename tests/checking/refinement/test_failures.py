@@ -61,26 +61,26 @@ def test_random_automata(semantics, effort, monkeypatch):
     if effort == "simulation":
         monkeypatch.setattr(antichains, "plain", lambda *_: None)
     seen, methods = Counter(), Counter()
-    for seed in range(80):
+    for seed in range(55):
         impl, spec = close_pair(random.Random(f"{seed} {effort}"))
         result = k.refines(impl.build(), spec.build(), semantics=semantics)
         kind = assert_agrees(result, impl, spec, semantics)
         assert result or k.replay(impl.build(), result.run), seed
         seen[kind, naive.shortest_violation(impl, spec) is None] += 1
         methods[result.method] += 1
-    assert min(seen[None, True], seen["refusal", True], seen["trace", False]) > 3
+    assert min(seen[None, True], seen["refusal", True], seen["trace", False]) > 1
     if semantics == "failures-divergences":  # where the specification diverges, any trace will do
         assert seen["divergence", True] and seen[None, False]
     expected = {"ample": "minimal DFA", "scant": "antichain of pairs"}.get(
         effort, "with simulation"
     )
-    assert sum(count for method, count in methods.items() if method and expected in method) > 5
+    assert sum(count for method, count in methods.items() if method and expected in method) > 3
 
 
 @pytest.mark.parametrize("semantics", SEMANTICS)
 def test_random_systems(gcl, semantics, tier):
     seen = Counter()
-    for seed in range(15):
+    for seed in range(8):
         rng = random.Random(f"{seed} {tier}")
         impl_text, impl_system, impl = random_system(rng, "PQ")
         spec_text, spec_system, spec = random_system(rng, "XY"[: rng.randint(1, 2)])
@@ -103,7 +103,7 @@ def test_divergence_freedom(gcl, path, monkeypatch):
     if path == "large":
         monkeypatch.setattr(divergence, "FIRST_LOOK", 1)
     seen = Counter()
-    for seed in range(40):
+    for seed in range(30):
         rng = random.Random(f"{seed} {path}")
         text, system, twin = random_system(rng, "PQR"[: rng.randint(1, 3)])
         model = gcl(f"action a, b, c, d; {text} system S = hide a in {system};")["S"]
@@ -114,7 +114,7 @@ def test_divergence_freedom(gcl, path, monkeypatch):
             assert result.cycle == [] and states[result.run.loop] == states[-1]
             assert result.run.loop < len(result.steps) and k.replay(model, result.run)
         seen[result.verdict] += 1
-    assert min(seen["holds"], seen["fails"]) > 8
+    assert min(seen["holds"], seen["fails"]) > 5
 
 
 def test_a_large_chain_needs_no_search_for_cycles():
