@@ -11,6 +11,9 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar, copy_context
 from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached
@@ -18,11 +21,15 @@ from kripke2ffa.checking.modular.obstacles import Obstacle
 from kripke2ffa.checking.results import Result
 
 HEAD_START = 0.4
-"""Seconds of processor time, so that a small check takes the same course on a busy machine."""
+"""Seconds of processor time, so that a small check takes the same course on a busy machine.
+
+Each time that it is wasted, it is halved for the run's later checks. So the waste has a bound.
+"""
 
 _PERIOD, _REST = 0.2, 0.05
 _POLL_SECONDS = 0.01
 
+_wasted: WeakKeyDictionary[budget.Budget, int] = WeakKeyDictionary()
 _race: ContextVar["_Race | None"] = ContextVar("race", default=None)
 
 
@@ -52,14 +59,17 @@ class _Race:
         self._rival, self._budget = rival, budget.current()
         self._outcome: Result | BaseException | None = None
         self._ended, self._called_off = threading.Event(), threading.Event()
+        self._stop = np.zeros(1, np.int64)  # for the rival's kernels, which run in its own thread
         self._sharing = False
 
     def run(self, plain: Callable[[], Result]) -> Result:
-        head_start_ends = time.process_time() + HEAD_START
+        wasted = _wasted.get(self._budget, 0)
+        head_start_ends = time.process_time() + HEAD_START * 0.5**wasted
         self._start_rival()
         self._watch(lambda: time.process_time() < head_start_ends)
         if (result := self._answer()) is not None:
             return result
+        ran_out = not self._ended.is_set()
         try:
             self._sharing = True
             with self._budget.forked(self._plain_checkpoint):
@@ -70,12 +80,14 @@ class _Race:
         except LimitReached as error:
             limit = error.with_traceback(None)  # whose frames hold the search's memory
         else:
+            _wasted[self._budget] = wasted + ran_out
             method = "; ".join(filter(None, ["on the fly", fallback.method]))
             warning = f"finished on the fly, not modularly: {self._reason()}"
             return replace(fallback, method=method, warnings=(warning, *fallback.warnings))
         return self._go_on_alone(limit)
 
     def call_off(self) -> None:
+        self._stop[0] = 1
         self._called_off.set()
         self._ended.wait(_REST)
 
@@ -99,7 +111,7 @@ class _Race:
         def work() -> None:
             _race.set(self)
             try:
-                with self._budget.forked(self._rival_checkpoint), budget.enforce():
+                with self._budget.forked(self._rival_checkpoint, self._stop), budget.enforce():
                     self._outcome = self._rival()
             except (Obstacle, InputError, LimitReached, _Overtaken) as error:
                 self._outcome = error.with_traceback(None)  # frees what the rival has built

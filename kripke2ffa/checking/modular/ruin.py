@@ -78,7 +78,7 @@ def nonblocking(network: Network, marked: Expr) -> Result:
     leaves = [Leaf.of(part, marking.own[part]) for part in network.parts]
     result = persist([partial(_in_a_tree, network, Forest(leaves, View(marking=marking.roots[0])))])
     if result.run:
-        return replace(result, message="after this run, no marked state can be reached")
+        return replace(result, message="no marked state can be reached from the end of this run")
     return result
 
 
