@@ -155,6 +155,17 @@ def test_errors_and_verdicts_are_those_of_the_plain_check(gcl, unhurried, monkey
     assert seen == {"holds", "fails", "error"}
 
 
+def test_processes_that_have_all_ended_are_no_deadlock(gcl, unhurried):
+    model = gcl("""action meet;
+        component A { process P { [meet]; } }
+        component B { process Q { [meet]; } }
+        component C { process R { [meet]; [meet]; } }
+        check A || B deadlock free;
+        refute A || C deadlock free;""")
+    for outcome in k.check(model, modular=True):
+        assert outcome.passed and outcome.result.method.startswith("modular")
+
+
 WATERS = [r for r in rows("data/waters/expected.csv") if not r["file"].startswith("profisafe")]
 
 

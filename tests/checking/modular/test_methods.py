@@ -4,12 +4,13 @@ import random
 from collections import Counter
 from contextlib import suppress
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
 import naive
 from kripke2ffa.checking import controllability
-from kripke2ffa.checking.modular import division, ruin
+from kripke2ffa.checking.modular import division, obstacles, ruin
 from kripke2ffa.checking.modular.deciding import modularly
 from kripke2ffa.checking.modular.obstacles import Obstacle, TooLarge
 from kripke2ffa.checking.modular.stuttering import insensitive
@@ -25,6 +26,7 @@ from kripke2ffa.model.document import (
 )
 from kripke2ffa.model.formulas import After, Connective, Holds
 from kripke2ffa.model.systems import Parallel, Relabel, marking, relabel, stored
+from kripke2ffa.model.variables import BOOL, Variable
 from networks import ACTIONS, Reference, plain, random_condition, random_system
 
 pytestmark = pytest.mark.usefixtures("one_budget")
@@ -38,6 +40,12 @@ def cases(count, **shape):
         rng = random.Random(seed)
         yield rng, random_system(rng, **shape), seen
     assert min(seen["holds"], seen["fails"]) >= count // 6, seen
+
+
+@pytest.fixture(autouse=True)
+def small_first_efforts(monkeypatch):
+    """So that these small systems are given up and taken up again, as large ones are."""
+    monkeypatch.setattr(obstacles, "EFFORTS", (16, 128, 1 << 20))
 
 
 def too_large(*_):
@@ -170,15 +178,19 @@ def test_controllability_is_a_matter_of_states(modular):
         seen[result.verdict] += 1
 
 
-def random_formula(rng, system, temporal, depth):
+def random_atom(rng, system):
+    if rng.random() < 0.5:
+        return After(frozenset(rng.sample(ACTIONS, rng.randint(1, 2))))
+    return Holds(random_condition(rng, system, rng.randrange(2)))
+
+
+def random_formula(rng, atom, temporal, depth):
     if depth == 0:
-        if rng.random() < 0.5:
-            return After(frozenset(rng.sample(ACTIONS, rng.randint(1, 2))))
-        return Holds(random_condition(rng, system, rng.randrange(2)))
+        return atom()
     operator = rng.choice([*temporal, *temporal, "!", "&&", "||", "->", "<->"])
     arity = 1 if operator[-1] in "!FG" else 2
     depths = [rng.choice([depth - 1, rng.randrange(depth)]) for _ in range(arity)]
-    return Connective(operator, tuple(random_formula(rng, system, temporal, d) for d in depths))
+    return Connective(operator, tuple(random_formula(rng, atom, temporal, d) for d in depths))
 
 
 def is_kept(formula):
@@ -213,11 +225,32 @@ def value_on(formula, letters, loop, reference):
     return values
 
 
+def test_a_formula_that_is_kept_cannot_tell_added_silent_steps():
+    rng, seen = random.Random(0), Counter()
+    p = Holds(ex.cell(Variable("p", BOOL, (None,))))
+    atoms = [p, After(frozenset("a")), After(frozenset("b"))]
+    states_are_values = SimpleNamespace(holds=lambda _, state: state)
+
+    def tells(formula):
+        states = rng.choices([False, True], k=4)
+        letters = list(zip([None, *rng.choices([None, *"aabb"], k=3)], states, strict=True))
+        loop, at = rng.randint(1, 3), rng.randint(1, 4)
+        longer = [*letters[:at], (None, states[at - 1]), *letters[at:]]
+        before = value_on(formula, letters, loop, states_are_values)[0]
+        return before != value_on(formula, longer, loop + (at <= loop), states_are_values)[0]
+
+    for _ in range(500):
+        formula = random_formula(rng, lambda: rng.choice(atoms), "FGURW", 3)
+        seen[is_kept(formula), any(tells(formula) for _ in range(30))] += 1
+    assert not seen[True, True] and seen[True, False] > 50 and seen[False, True] > 50, seen
+
+
 @pytest.mark.parametrize("logic", ["ltl", "ctl"])
 def test_formulas(logic):
     temporal = "FGURW" if logic == "ltl" else ["AF", "EF", "AG", "EG", "AU", "EU"]
     for rng, system, seen in cases(70, ring=0.7):
-        formulas = (random_formula(rng, system, temporal, rng.randint(2, 3)) for _ in range(999))
+        atom = partial(random_atom, rng, system)
+        formulas = (random_formula(rng, atom, temporal, rng.randint(2, 3)) for _ in range(999))
         claim = Temporal(logic, system, next(filter(is_kept, formulas)))
         result = modularly(claim, plain)
         assert result.verdict == plain(claim).verdict
