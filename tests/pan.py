@@ -39,11 +39,15 @@ class Pan:
 class Program:
     """Small, finite, and full of the corners of control flow."""
 
-    def __init__(self, rng):
-        self.rng, self.labels, self.jumps = rng, 0, 0
+    def __init__(self, rng, marks=("end", "end", "progress", "accept")):
+        self.rng, self.marks, self.labels, self.jumps = rng, marks, 0, 0
         self.channels = rng.sample(["r", "b", "q[x % 2]", "v"], rng.randint(1, 2))
 
-    def text(self, claims=""):
+    def with_claims(self):
+        """It has no assertions, since pan cannot tell those from the failure of a claim."""
+        return self.text().replace("assert(", "(") + self.claims()
+
+    def text(self):
         rng = self.rng
         clause = f"provided ({self.test(['x', 'y'])})" if rng.random() < 0.1 else ""
         starts = rng.choice(
@@ -64,8 +68,21 @@ inline bump(n) {{ n = (n + 1) % 3; skip }}
 active proctype P() {{ byte z; {self.body(4)} }}
 proctype Q(byte z; chan w) {clause} {{ {re.sub(r"v(?=[!?])", "w", self.body(2))} }}
 init {{ byte z; {starts}{rng.choice(["", "; " + self.body(1)])} }}
-{claims}
 """
+
+    def claims(self):
+        def atom():
+            atoms = ["x == 0", "x != 1", "x < 3", "y", "!y", "len(b) < 2", "P@last1", "P:z != 1"]
+            return f"({self.rng.choice(atoms)})"
+
+        shapes = ["[] <> {}", "<> [] {}", "[] ({} -> <> {})", "{} U {}", "!({} W {})", "{} V {}"]
+        lines = [
+            f"ltl f{number} {{ {shape.format(atom(), atom())} }}"
+            for number, shape in enumerate(self.rng.sample(shapes, 3))
+        ]
+        lasso = f"do :: true :: {atom()} -> break od; accept: do :: {atom()} od"
+        finite = f"do :: {atom()} -> break :: else od; {atom()}"
+        return "\n".join([*lines, f"never lasso {{ {lasso} }}", f"never finite {{ {finite} }}"])
 
     def body(self, length):
         """A jump goes to the start, or to the last statement."""
@@ -99,7 +116,7 @@ init {{ byte z; {starts}{rng.choice(["", "; " + self.body(1)])} }}
         steps = [self.statement(depth, inside)]
         for _ in range(length - 1):
             self.labels += 1
-            mark = rng.choice(["end", "end", "progress", "accept"])
+            mark = rng.choice(self.marks)
             label = f"{mark}{self.labels}: " if rng.random() < 0.2 and not inside - {"do"} else ""
             late = f"byte n{self.labels} = x; " if rng.random() < 0.05 else ""
             steps.append(late + label + self.statement(depth, inside))

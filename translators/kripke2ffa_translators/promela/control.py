@@ -164,15 +164,7 @@ class Body:
                 inner = inner or _tree("wait", _number(name, 1))
                 return self._label(name, self._statement(inner, context, after))
             case "choice", [word, *options]:
-                point = self._point("choice", context, word)
-                if word == "do":
-                    context, after = context._replace(exit=after), point
-                built = [self._sequence(_pruned(o.children), context, after) for o in options]
-                elses = [
-                    b for b, o in zip(built, options, strict=True) if o.children[0].data == "else"
-                ]
-                point.options = [option for option in built if option not in elses] + elses
-                return point
+                return self._choice(word, options, context, after)
             case "indivisible", [word, block]:
                 inside = context._replace(atomic=True)
                 if word == "d_step":
@@ -198,6 +190,19 @@ class Body:
             if context.exit is None:
                 raise InputError("this `break` is in no loop", point.position)
             point.next = context.exit
+        return point
+
+    def _choice(self, word: Token, options: list[Node], context: Context, after: Point) -> Point:
+        """The options leave it by a jump, and `else` is tried last."""
+        point, way_out = self._point("choice", context, word), self._point("goto", context, word)
+        way_out.statement = Statement(_tree("break", word), self._scope, way_out.position)
+        way_out.next = after
+        inside = context._replace(exit=way_out) if word == "do" else context
+        elses: list[Point] = []
+        for steps in (option.children for option in options):
+            start = self._sequence(_pruned(steps), inside, point if word == "do" else way_out)
+            (elses if steps[0].data == "else" else point.options).append(start)
+        point.options += elses
         return point
 
     def _wrapped(self, block: Node, outside: Context, inside: Context, after: Point) -> Point:

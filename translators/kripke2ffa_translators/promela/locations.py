@@ -104,6 +104,14 @@ def _arrival(point: Point | None, stays: bool) -> tuple[Point, bool]:
     return point, stays and point.context.atomic
 
 
+def _last_jump_inside(send: Point) -> Point | None:
+    """Where a rendezvous leaves its sender, if only jumps remain of its atomic sequence."""
+    found, point = None, send.next
+    while point and point.context.atomic:
+        found, point = point if point.kind == "goto" else found, point.next
+    return found
+
+
 def _entry(point: Point) -> Point:
     while point.kind == "link" and point.next:
         point = point.next
@@ -214,6 +222,8 @@ class _Locations:
                 break
             points.append(sure)
             target, stays = _arrival(sure.next, sure.context.atomic)
+        if _sends(first) and not stays and (jump := _last_jump_inside(first)):
+            target, stays = jump, True
         location = self._location(target)
         location.waits |= not stays or (_sends(first) and not location.d_step)
         statements = tuple(point.statement for point in points if point.statement)
