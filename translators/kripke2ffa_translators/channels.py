@@ -78,12 +78,13 @@ class Channel:
         end = ex.apply("min", self.length(which), ex.const(self.capacity - 1))
         return (*self._put(which, end, values), self._resize(which, 1))
 
-    def insert(self, which: Expr, values: Sequence[Expr]) -> tuple[Effect, ...]:
-        """Puts the message before the first greater one. There must be room."""
+    def insert(self, which: Expr, given: Sequence[Expr]) -> tuple[Effect, ...]:
+        """Puts a message before the first greater one, and only then casts it. It must fit."""
+        values = list(map(wrapped, given, self.fields))
         steps: list[Effect] = []
         placed: Expr = ex.FALSE
         for place in range(self.capacity):
-            greater = _less(values, self.message(which, place))
+            greater = _less(given, self.message(which, place))
             here = ex.any_of([ex.negation(self.has(which, place)), greater])
             moved = self._put(which, place, self.message(which, max(place - 1, 0)))
             steps += effects.when(

@@ -106,10 +106,10 @@ def test_other_checks_go_past_a_false_assertion(pml):
         ("init { goto there }", "unknown label `there`"),
         ("init { a: goto b; b: goto a }", "go round for ever"),
         ("init { break }", "in no loop"),
-        ("byte x;", "must start with 1 to 255 processes"),
+        ("proctype P() { skip }", "must start with 1 to 255 processes"),
         ("chan c = [1] of { bit }; init { c!1, 2 }", "has 1 fields, not 2"),
         ("proctype P(byte n) { skip } init { run P() }", "takes 1 values, not 0"),
-        ("byte x; init { skip } never { x = 1 }", "can only test"),
+        ("bit x; init { skip } never { x = 1 }", "can only test"),
         ("init { skip /* }", "never closed"),
         ("#if 1\ninit { skip }", "1:1: unterminated #if"),
         ("#if 1 +\n#endif", "has no value"),
@@ -128,7 +128,10 @@ def test_refusals_have_a_place_and_a_cause(text, error, pml):
 
 
 def test_macros_and_includes(pml, write):
-    write("part.h", "#ifndef N\n#define N 2\n#endif\n#define big (x > N)\ninline f() {\n  assert(big) }")
+    write(
+        "part.h",
+        "#ifndef N\n#define N 2\n#endif\n#define big (x > N)\ninline f() {\n  assert(big) }",
+    )
     text = '#include "part.h"\nchan c = [1] of { bit }; byte x = START; init { c!1; c??<1>; f() }'
     model = pml(text, START="1 + 1")
     assert "part.h:6:3: assertion violated" in result(model, "assertions").message
@@ -163,21 +166,29 @@ def test_claims_are_named_as_in_spin_and_can_be_fair(pml):
 
 @pytest.mark.parametrize(
     ("claim", "warning"),
-    [("[] x <= 1", "SPIN garbles it"), ("[] !P@inner", "no process ever stands")],
+    [
+        ("[] x <= 1", "SPIN garbles it"),
+        ("[] !P@inner", "no process ever stands"),
+        ("[] !P[1]@top", "never exists"),
+    ],
 )
 def test_traps_in_formulas(claim, warning, pml):
     with pytest.warns(k.ModelWarning, match=warning):
-        model = pml(f"bit x; active proctype P() {{ do :: inner: x++ od }} ltl f {{ {claim} }}")
+        model = pml(
+            f"bit x; active proctype P() {{ top: do :: inner: x++ od }} ltl f {{ {claim} }}"
+        )
     assert result(model, "f").holds
 
 
-def test_processes_without_a_bound_are_never_cut(pml):
-    text = "int n; proctype P() { end: false } init { do :: n < 300000 -> n++ :: else -> break od;"
-    text += "do :: run P(); n = n + 1 :: n > 300003 -> break od }"
-    outcome = result(pml(text.replace(":: run", ":: n <= 300003 -> run")), "assertions")
-    assert outcome.verdict == "unknown"
-    assert "-D _processes=4" in outcome.message
-    assert result(pml(text.replace(":: run", ":: n <= 300003 -> run"), _processes=4), "assertions")
+def test_processes_without_a_bound_are_never_cut(pml, monkeypatch):
+    text = (
+        "byte n; proctype P() { n++; end: false } init { end: do :: n < 4 -> run P(); timeout od }"
+    )
+    assert result(pml(text), "assertions").holds
+    monkeypatch.setattr("kripke2ffa_translators.promela.reader._TRIAL_STATES", 1)
+    outcome = result(pml(text), "assertions")
+    assert (outcome.verdict, "-D _processes=4" in outcome.message) == ("unknown", True)
+    assert result(pml(text, _processes=4), "assertions").holds
 
 
 def test_an_atomic_sequence_without_end_is_unknown(pml):
@@ -228,6 +239,8 @@ def test_an_int_that_outgrows_its_guessed_room(step, pml, tuned, monkeypatch):
 def test_a_walk_finds_what_is_too_deep_for_the_search(last, name, pml, monkeypatch):
     monkeypatch.setattr(diving, "FIRST_DIVE", 1)
     monkeypatch.setattr(diving, "STATES_PER_STEP", 1)
-    text = f"init {{ int i, h; for (i : 1 .. 100) {{ if :: h = 2 * h :: h = 2 * h + 1 fi }} {last} }}"
+    text = (
+        f"init {{ int i, h; for (i : 1 .. 100) {{ if :: h = 2 * h :: h = 2 * h + 1 fi }} {last} }}"
+    )
     found = result(pml(text), name, limits=k.Limits(max_states=2000))
     assert (found.verdict, len(found.steps)) == ("fails", 302)

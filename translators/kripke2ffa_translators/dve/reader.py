@@ -43,12 +43,12 @@ def read(file: Input) -> Model:
     reader = _Reader(place, file.options.constants, _GRAMMAR.parse(place, "file"))
     component = reader.component(file.stem)
     checks = tuple(reader.checks(component))
-    if regrouped := reader.read.regrouped:
-        first = min(regrouped, key=place)
+    if regrouped := {place(mark): mark for mark in reader.read.regrouped}:
+        at, first = min(regrouped.items())
         warn(
-            f"{place(first)}: `{first}` binds tighter than the operator before it, as in C and in"
+            f"{at}: `{first}` binds tighter than the operator before it, as in C and in"
             " DiVinE's compiler, but DiVinE's interpreter groups the two from the left. Add"
-            f" parentheses (places like this: {len(set(map(place, regrouped)))})"
+            f" parentheses (places like this: {len(regrouped)})"
         )
     parse = _Conditions(reader.processes, reader.globals)
     return Model(file.name, component, checks, constants=reader.constants, parse_condition=parse)

@@ -5,7 +5,7 @@ anything else may go either way, so the counts are upper bounds.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from kripke2ffa.base import budget
@@ -101,6 +101,12 @@ class _State(NamedTuple):
     sure: bool
     stays: bool
 
+    @property
+    def key(self) -> Hashable:
+        """Of the order of the children, only the youngest matters."""
+        made = frozenset(Counter(self.made).items()), self.made[-1:]
+        return self.location, frozenset(self.values.items()), made, self.sure, self.stays
+
 
 class _Walk(Arithmetic):
     def __init__(self, census: Census, parent: Proctype, *, remembers: bool) -> None:
@@ -136,18 +142,15 @@ class _Walk(Arithmetic):
         for variable in self._tracked:
             if variable not in self._parent.parameters and variable not in self._parent.late:
                 values = self._set(values, variable, variable.initial, variable.scope)
-        useful, seen = _leading_to_runs(self._parent.locations), set()
+        useful = _leading_to_runs(self._parent.locations)
+        seen: set[Hashable] = set()
         pending = [_State(0, values, (), sure=True, stays=False)]
         while pending:
             budget.current().checkpoint()
             state = pending.pop()
-            counts = frozenset(Counter(state.made).items())
-            key = state._replace(
-                values=frozenset(state.values.items()), made=(counts, state.made[-1:])
-            )  # type: ignore[arg-type]
             if len(seen) > _MOST_VISITS or len(state.made) > MOST_PROCESSES:
                 return None
-            if state.location in useful and key not in seen:
+            if state.location in useful and (key := state.key) not in seen:
                 seen.add(key)
                 pending += self._successors(state)
         return self._born

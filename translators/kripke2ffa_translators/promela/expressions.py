@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from lark import Token, Tree
 
-from kripke2ffa.base.errors import InputError, Position, warn
+from kripke2ffa.base.errors import InputError, Position, listed, warn
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Expr
@@ -74,8 +74,8 @@ class Expressions(Arithmetic):
                 return self._at(process, label)
             case "probe", [word, channel]:
                 return self._probe(word, channel)
-            case "poll", [channel, mark, *listed]:
-                return self._poll(channel, self.patterns(listed), anywhere=mark == "??")
+            case "poll", [channel, mark, *fields]:
+                return self._poll(channel, self.patterns(fields), anywhere=mark == "??")
             case "predefined", ["timeout"]:
                 return self.timeout
             case "predefined", _:
@@ -225,9 +225,12 @@ class Expressions(Arithmetic):
         """Those that `P[pid]` may be, each with the condition. `P` alone is the oldest."""
         name, pid = part.children
         instances = known(name, self.world.types, "proctype", self.place)
-        for instance in instances if pid else instances[:1]:
-            same = ex.apply("==", instance.pid, self.value(pid)) if pid else ex.TRUE
-            yield ex.all_of([same, ex.negation(instance.absent)]), instance
+        same = [ex.apply("==", own.pid, self.value(pid)) for own in instances] if pid else [ex.TRUE]
+        if self.instance is None and not ex.any_of(same[: len(instances)]).high:
+            pids = listed([str(own.pid.low) for own in instances], 5) or "none"
+            warn(f"{self.place(name)}: `{self.place.written(part)}` never exists (pids: {pids})")
+        for matches, instance in zip(same, instances, strict=False):
+            yield ex.all_of([matches, ex.negation(instance.absent)]), instance
 
     def _at(self, process: Node, label: Token) -> Expr:
         part, *fields = process.children

@@ -99,16 +99,20 @@ def _arrival(point: Point | None, stays: bool) -> tuple[Point, bool]:
         if point in passed:
             raise InputError("these jumps go round for ever", point.position)
         passed.add(point)
-        point, stays = point.next, stays and point.context.atomic
+        stays = stays and point.context.atomic
+        point = point.next
     assert point
     return point, stays and point.context.atomic
 
 
 def _last_jump_inside(send: Point) -> Point | None:
     """Where a rendezvous leaves its sender, if only jumps remain of its atomic sequence."""
-    found, point = None, send.next
+    found: Point | None = None
+    point = send.next
     while point and point.context.atomic:
-        found, point = point if point.kind == "goto" else found, point.next
+        if point.kind == "goto":
+            found = point
+        point = point.next
     return found
 
 

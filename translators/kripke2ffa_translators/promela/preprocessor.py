@@ -24,6 +24,7 @@ class Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
         with _SETTING_UP:
             super().__init__()
         self.auto_pragma_once_enabled = self.expand_filemacro = False
+        self.rewrite_paths: list[object] = []
         self._include, self._given = include, given
         self._places: dict[str, Locator] = {}
         self._lines: dict[str, list[int]] = {}
@@ -58,7 +59,6 @@ class Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
         name = place.source.name
         self._places[name] = place
         self.mentioned.update(re.findall(r"\w+", place.source.text))
-        self.rewrite_paths = []
         yield from self.parsegen("", name, name)
 
     def group_lines(self, _: str, name: str) -> Iterator[list[Any]]:

@@ -148,8 +148,8 @@ class _Units:
             room |= grown
 
     def checks(self, lowering: Lowering) -> Iterator[Check]:
-        yield Check("assertions", ErrorFree(lowering.asserting))
-        yield Check("deadlock", DeadlockFree(lowering.system))
+        yield Check("assertions", ErrorFree(lowering.asserting), any_run=True)
+        yield Check("deadlock", DeadlockFree(lowering.system), any_run=True)
         taken = {"assertions", "deadlock"}
         for wanted, formula, text in self._temporal(lowering):
             name = locations.unique_names([*sorted(taken), wanted])[-1]

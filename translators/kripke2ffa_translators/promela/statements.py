@@ -137,9 +137,11 @@ class Statements(Expressions):
             selected, channel, which = use
             values = list(map(wrapped, given, channel.fields))
             if channel.capacity:
-                put = channel.insert if mark == "!!" else channel.append
+                put = (
+                    channel.insert(which, given) if mark == "!!" else channel.append(which, values)
+                )
                 guard = ex.all_of([selected, channel.has_room(which)])
-                ways.append(Way(guard, [channel.shown(which, values), *put(which, values)]))
+                ways.append(Way(guard, [channel.shown(which, values), *put]))
             else:
                 offers.append(Offer(use, values=values))
         return Meaning(ways, sends=offers)
