@@ -47,7 +47,7 @@ class Command:
     So do the updates, unless they are `sequential`, when each sees those before it. `checks` are
     evaluated with the updates, for their errors alone. `processes` names who moves, where a
     component holds several processes. `positions` has the command's place, or both places of a
-    rendezvous.
+    rendezvous. Fairness does not owe the step to those that are `passive` in it.
 
     A silent command may name a stage in `then`. The same step goes on with each of its commands
     that is enabled after the updates, and ends if none is. The states in between are no states
@@ -64,6 +64,7 @@ class Command:
     processes: tuple[str, ...] = ()
     loop: Loop | None = None
     then: Stage | None = None
+    passive: tuple[str, ...] = ()
 
     def writes(self) -> Iterator[Update]:
         """Every update that a step which starts with it may make."""

@@ -244,3 +244,13 @@ def test_a_walk_finds_what_is_too_deep_for_the_search(last, name, pml, monkeypat
     )
     found = result(pml(text), name, limits=k.Limits(max_states=2000))
     assert (found.verdict, len(found.steps)) == ("fails", 302)
+
+
+@pytest.mark.parametrize(("own", "verdict"), [("c!1", "holds"), ("c?1", "fails")])
+def test_fairness_is_owed_to_a_sender_but_not_to_a_receiver(own, verdict, pml):
+    other = "c?1" if own == "c!1" else "c!1"
+    model = pml(
+        f"chan c = [0] of {{ bit }}; bit x, y; active proctype P() {{ {own}; x = 1 }}"
+        f"active proctype Q() {{ do :: y++ :: {other} od }} ltl f {{ <> x }}"
+    )
+    assert result(model, "f", fair=True).verdict == verdict

@@ -227,7 +227,10 @@ class _Steps:
         guard = ex.all_of([*(spot.holds for spot in spots), *guards])
         names = tuple(spot.instance.name for spot in spots)
         places = tuple(dict.fromkeys(positions))
-        return Command(SILENT, guard, tuple(steps), places, sequential=True, processes=names)
+        passive = names if self._timeout else names[1:]  # SPIN takes these to be blocked
+        return Command(
+            SILENT, guard, tuple(steps), places, sequential=True, processes=names, passive=passive
+        )
 
 
 def _takes(sent: Offer, wanted: Offer) -> Expr:
