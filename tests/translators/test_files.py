@@ -16,7 +16,7 @@ from support import COMMAND, MODELS, SAMPLES, require
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 EACH_SAMPLE = pytest.mark.parametrize(
-    "sample", sorted(SAMPLES.iterdir()), ids=lambda path: path.name
+    "sample", sorted(SAMPLES.glob("*.*")), ids=lambda path: path.name
 )
 
 WAYS_TO_SAVE = [

@@ -202,6 +202,7 @@ FFA = json.loads((SAMPLES / "alternate.ffa").read_text())
         ("x.nm", "module m x : [0..1]; [] true -> (x'=x/2); endmodule", "expected int"),
         ("x.gen", "<Generator><A>a</A><S>1</S><T>1 b 1</T></Generator>", "unknown event"),
         ("x.gen", "<Generator><A>a</A><S>1", "cut short"),
+        ("x.pml", "byte x = ;", "unexpected `;`"),
         ("x.dot", "graph { a -- b }", "undirected"),
     ],
 )

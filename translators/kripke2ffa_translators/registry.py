@@ -53,7 +53,7 @@ FORMATS = (
     Format(
         "Promela",
         (".pml", ".prom", ".promela"),
-        rb"\bproctype\s+\w+\s*\(|^\s*init\s*\{",
+        rb"\bproctype\s+\w+\s*\(|(^|[;}])\s*init\s*\{",
         "promela.reader",
         "promela.writer",
         "program",
@@ -61,7 +61,7 @@ FORMATS = (
     Format(
         "DVE",
         (".dve",),
-        rb"^\s*(process\s+\w+\s*\{|(byte|channel)\s)|\bsystem\s+async\b",
+        rb"^\s*process\s+\w+\s*\{|\bsystem\s+async\b",
         "dve.reader",
     ),
     Format(
