@@ -153,3 +153,8 @@ def test_a_bare_name_is_a_state_if_nothing_else_has_it(dve):
     for name, meanings in (("s", "`P.s` or the state `Q.s`"), ("u", "`P.u` or the global `u`")):
         with pytest.raises(k.InputError, match=meanings):
             k.verify(model, ltl=f"F {name}")
+
+
+def test_a_condition_on_a_value_out_of_range_warns(dve):
+    with pytest.warns(k.ModelWarning, match="never equal"):
+        assert k.verify(dve("byte x;"), always="x != 300")

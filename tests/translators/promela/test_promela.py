@@ -74,6 +74,7 @@ def test_semantics(name, pml):
         ("byte a[2], i = 2; init { a[i] = 1 }", "index 2 is out of range for `a`"),
         ("chan q[2] = [0] of { bit }; init { byte i = 2; q[i]!1 }", "index 2 is out of range"),
         ("byte x; init { x = 1 / x }", "division by zero"),
+        ("chan c = [1] of { bit }; init { c!1, 2 }", "has 1 fields, not 2"),
         ("chan c; init { c!1 }", "`c` is not set to a channel"),
         ("init { d_step { skip; false } }", "`d_step` cannot go on"),
         ("chan c = [0] of { bit }; init { c?[1] }", "cannot be polled"),
@@ -107,7 +108,6 @@ def test_other_checks_go_past_a_false_assertion(pml):
         ("init { a: goto b; b: goto a }", "go round for ever"),
         ("init { break }", "in no loop"),
         ("proctype P() { skip }", "must start with 1 to 255 processes"),
-        ("chan c = [1] of { bit }; init { c!1, 2 }", "has 1 fields, not 2"),
         ("proctype P(byte n) { skip } init { run P() }", "takes 1 values, not 0"),
         ("bit x; init { skip } never { x = 1 }", "can only test"),
         ("init { skip /* }", "never closed"),
@@ -170,6 +170,7 @@ def test_claims_are_named_as_in_spin_and_can_be_fair(pml):
         ("[] x <= 1", "SPIN garbles it"),
         ("[] !P@inner", "no process ever stands"),
         ("[] !P[1]@top", "never exists"),
+        ("[] (x != 2)", "never equal"),
     ],
 )
 def test_traps_in_formulas(claim, warning, pml):

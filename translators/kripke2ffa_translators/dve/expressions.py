@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from lark import Token
 
-from kripke2ffa.base.errors import InputError, Locator, Position, suggest
+from kripke2ffa.base.errors import InputError, Locator, suggest
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Const, Expr
@@ -104,8 +104,14 @@ class Expressions:
             if mark == "imply":
                 result = ex.any_of([ex.negation(result), ex.truth(operand)])
             else:
-                result = _arithmetic(mark, result, operand, self.place(mark))
+                result = self.binary(mark, result, operand)
         return result
+
+    def binary(self, mark: Token, left: Expr, right: Expr) -> Expr:
+        """DiVinE computes in C's int, whose overflow has no meaning."""
+        at, cause = self.place(mark), "the result {} does not fit in 32 bits (overflow)"
+        result = ex.apply(_RENAMED.get(mark, str(mark)), left, right, position=at)
+        return ex.within(result, _C_INT, cause, at)
 
     def _variable(self, node: Node, names: Names, scope: Names) -> Expr:
         name, index = node.children
@@ -135,9 +141,3 @@ class Expressions:
         if name not in known:
             raise InputError(f"unknown {kind} `{name}`", self.place(name), suggest(name, known))
         return known[name]
-
-
-def _arithmetic(mark: str, left: Expr, right: Expr, position: Position) -> Expr:
-    """DiVinE computes in C's int, whose overflow has no meaning."""
-    result = ex.apply(_RENAMED.get(mark, str(mark)), left, right, position=position)
-    return ex.within(result, _C_INT, "the result {} does not fit in 32 bits (overflow)", position)

@@ -19,6 +19,7 @@ from kripke2ffa.model.systems import Component, System
 from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators import conditions
 from kripke2ffa_translators.channels import Channel
+from kripke2ffa_translators.doubts import warn_if_never_equal
 from kripke2ffa_translators.dve.expressions import TYPES, Expressions, Names, Process
 from kripke2ffa_translators.dve.transitions import Transitions, with_sources
 from kripke2ffa_translators.files import Input
@@ -79,6 +80,11 @@ class _Outside(Expressions):
             cause = f"`{name}` is ambiguous: it could be {' or '.join(meanings[-2:])}"
             raise InputError(cause, self.place(name))
         return super().location(owners[0], name) if owners else super().value(node, scope)
+
+    def binary(self, mark: Token, left: Expr, right: Expr) -> Expr:
+        if mark in ("==", "!="):
+            warn_if_never_equal(left, right, self.place(mark))
+        return super().binary(mark, left, right)
 
     def location(self, process: Process, state: Token) -> Expr:
         variable, name = process.names.get(state), process.flow.name

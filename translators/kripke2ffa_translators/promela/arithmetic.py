@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from lark import Token
 
-from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Const, Expr
@@ -39,6 +39,9 @@ class Arithmetic(ABC):
     @abstractmethod
     def operand(self, node: Node) -> Expr:
         """The value of all that is neither a constant nor an operator of C."""
+
+    def compared(self, left: Expr, right: Expr, at: Position) -> None:  # noqa: B027
+        """Is told of each `==` and `!=`."""
 
     def condition(self, node: Node) -> Expr:
         return ex.truth(self.value(node))
@@ -87,6 +90,8 @@ class Arithmetic(ABC):
 
     def _binary(self, mark: Token, left: Expr, right: Expr) -> Expr:
         at = self.place(mark)
+        if mark in ("==", "!="):
+            self.compared(left, right, at)
         if mark == "=>":
             return ex.any_of([ex.negation(left), ex.truth(right)])
         if mark == "<->":

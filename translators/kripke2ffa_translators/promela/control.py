@@ -1,17 +1,16 @@
 """The body of a process as a graph of points, one for each statement as it is written."""
 
-import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, Position, suggest
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.model.variables import Domain
-from kripke2ffa_translators.promela.arithmetic import ungrouped
+from kripke2ffa_translators.promela import rewriting
 from kripke2ffa_translators.promela.declarations import (
     Declarations,
     Declared,
@@ -19,9 +18,12 @@ from kripke2ffa_translators.promela.declarations import (
     known,
     path_of,
 )
+from kripke2ffa_translators.promela.rewriting import bare, number, pruned, tree
 
 MARKS = ("end", "accept", "progress")
 """A label that starts with one of these has a meaning."""
+
+Kind = Literal["step", "goto", "link", "choice", "end"]
 
 
 class Statement(NamedTuple):
@@ -49,7 +51,7 @@ class Point:
     A `choice` goes on as one of its `options` does. A block is a choice with one option.
     """
 
-    kind: Literal["step", "goto", "link", "choice", "end"]
+    kind: Kind
     context: Context
     position: Position
     statement: Statement | None = None
@@ -89,8 +91,8 @@ class Body:
         for name, blocks, point in self._gotos:
             point.next = self._labelled(name, blocks)
 
-    def _point(self, kind: str, context: Context, at: Node | Token) -> Point:
-        self.points.append(Point(kind, context, self._place(at)))  # type: ignore[arg-type]
+    def _point(self, kind: Kind, context: Context, at: Node | Token) -> Point:
+        self.points.append(Point(kind, context, self._place(at)))
         return self.points[-1]
 
     def _sequence(self, steps: Sequence[Node], context: Context, after: Point) -> Point:
@@ -110,41 +112,33 @@ class Body:
                 for declared in self._declare(node):
                     if declared in self.late:
                         name = node.children[0].children[0].update(value=declared.name)
-                        yield Tree("declare", [name])
+                        yield tree("declare", name)
             case "labelled", [name, inner] if inner:
                 *before, last = self._spelt_out(inner)
-                yield from [*before, Tree("labelled", [name, last])]
-            case "select", [word, counter, low, high]:
-                more = _tree("wait", _tree("chain", counter, word.update(value="<"), high))
-                yield _tree("assign", counter, low)
-                yield _loop(word, [more, _increment(word, counter)], [_tree("break", word)])
-            case "for_range", [word, counter, low, high, block]:
-                yield from _counting(word, counter, low, high, [], block)
+                yield from [*before, tree("labelled", name, last)]
+            case "select", parts:
+                yield from rewriting.select(*parts)
+            case "for_range", parts:
+                yield from rewriting.for_range(*parts)
             case "for_each", [word, counter, whole, block]:
                 yield from self._for_each(word, counter, whole, block)
             case kind, _ if kind != "exclusive":
                 yield node
 
-    def _for_each(self, word: Token, item: Node, whole: Node, block: Node) -> Iterator[Node]:
+    def _for_each(self, word: Token, item: Node, whole: Node, block: Node) -> list[Node]:
         declared = path_of(whole, self._scope, self._place)[-1]
         if declared.length and whole.children[-1].children[1] is None:
-            last = _number(word, declared.length - 1)
-            yield from _counting(word, item, _number(word, 0), last, [], block)
-            return
+            first, last = number(word, 0), number(word, declared.length - 1)
+            return rewriting.for_range(word, item, first, last, block)
         if not declared.capacity:
             raise InputError("`for` needs an array or a buffered channel", self._place(whole))
-        # Each round takes the first message, and puts it back at the end.
-        self._add(Declared("_round", self._place(word), Domain(0, 2**15 - 1)))
-        counter = _tree("reference", _tree("part", word.update(value="_round"), None))
-        length = _tree("probe", word.update(value="len"), whole)
-        last = _tree("chain", length, word.update(value="-"), _number(word, 1))
-        rotate = [_tree("receive", whole, word, item), _tree("send", whole, word, item)]
-        yield from _counting(word, counter, _number(word, 0), last, rotate, block)
+        self._add(Declared(rewriting.ROUND, self._place(word), Domain(0, 2**15 - 1)))
+        return rewriting.for_messages(word, item, whole, block)
 
     def _declare(self, node: Node) -> list[Declared]:
         added = []
         for declarator in node.children[1:]:
-            one = _tree("declaration", node.children[0], declarator)
+            one = tree("declaration", node.children[0], declarator)
             (declared,) = self._declarations.declared(one, self._scope)
             added.append(self._add(declared))
             starts_whole = declared.capacity is not None or (declared.length and declared.initial)
@@ -161,7 +155,7 @@ class Body:
         self._begun = self._begun or node.data != "declare"
         match node.data, node.children:
             case "labelled", [name, inner]:
-                inner = inner or _tree("wait", _number(name, 1))
+                inner = inner or tree("wait", number(name, 1))
                 return self._label(name, self._statement(inner, context, after))
             case "choice", [word, *options]:
                 return self._choice(word, options, context, after)
@@ -179,7 +173,7 @@ class Body:
             case "return", [word, value]:
                 if context.result is None:
                     raise InputError("`return` needs a call as in `x = f()`", self._place(word))
-                return self._statement(_tree("assign", context.result, value), context, after)
+                return self._statement(tree("assign", context.result, value), context, after)
             case "unless", [main, escape]:
                 return self._unless(main, escape, context, after)
         point = self._point("goto" if node.data in ("goto", "break") else "step", context, node)
@@ -195,12 +189,12 @@ class Body:
     def _choice(self, word: Token, options: list[Node], context: Context, after: Point) -> Point:
         """The options leave it by a jump, and `else` is tried last."""
         point, way_out = self._point("choice", context, word), self._point("goto", context, word)
-        way_out.statement = Statement(_tree("break", word), self._scope, way_out.position)
+        way_out.statement = Statement(tree("break", word), self._scope, way_out.position)
         way_out.next = after
         inside = context._replace(exit=way_out) if word == "do" else context
         elses: list[Point] = []
         for steps in (option.children for option in options):
-            start = self._sequence(_pruned(steps), inside, point if word == "do" else way_out)
+            start = self._sequence(pruned(steps), inside, point if word == "do" else way_out)
             (elses if steps[0].data == "else" else point.options).append(start)
         point.options += elses
         return point
@@ -224,24 +218,17 @@ class Body:
         name = first.children[0]
         alias = name.update(value=f"{name} ")
         self._scope = {**self._scope, alias: known(name, self._scope, "variable", self._place)}
-        part = _tree("part", alias, first.children[1])
-        return context._replace(result=_tree("reference", part, *rest))
+        part = tree("part", alias, first.children[1])
+        return context._replace(result=tree("reference", part, *rest))
 
     def _unless(self, main: Node, escape: Node, context: Context, after: Point) -> Point:
-        if main.data == "labelled" and (inner := main.children[1]):
-            # SPIN keeps a labelled block, and moves the escape into it.
-            block = inner.children[1] if inner.data == "indivisible" else inner
-            whole = _tree("unless", block, escape)
-            if block.data == "block":
-                whole = _tree(
-                    "block", block.children[0], _tree("sequence", whole), block.children[2]
-                )
-                whole = whole if inner is block else _tree("indivisible", inner.children[0], whole)
-            return self._statement(_tree("labelled", main.children[0], whole), context, after)
+        if main.data == "labelled" and main.children[1]:
+            label, inner = main.children
+            return self._statement(rewriting.labelled_unless(label, inner, escape), context, after)
         way_out = self._point("link", context, escape)
         inside = context._replace(escapes=(*context.escapes, way_out))
-        start = self._sequence([_bare(main)], context if context.d_step else inside, after)
-        way_out.next = self._sequence([_bare(escape)], context, after)
+        start = self._sequence([bare(main)], context if context.d_step else inside, after)
+        way_out.next = self._sequence([bare(escape)], context, after)
         return start
 
     def _label(self, name: Token, point: Point) -> Point:
@@ -263,47 +250,3 @@ class Body:
             )
         around = [pair for pair in self._labels[name] if blocks[: len(pair[0])] == pair[0]]
         return max(around or self._labels[name][-1:], key=lambda pair: len(pair[0]))[1]
-
-
-def _tree(kind: str, *children: object) -> Node:
-    return Tree(kind, list(children))
-
-
-def _number(at: Token, number: int) -> Node:
-    return _tree("constant", at.update("INT", str(number)))
-
-
-def _increment(at: Token, counter: Node) -> Node:
-    return _tree("count", counter, at.update(value="++"))
-
-
-def _loop(at: Token, *options: list[Node]) -> Node:
-    return _tree("choice", at.update(value="do"), *(_tree("sequence", *steps) for steps in options))
-
-
-def _counting(
-    word: Token, counter: Node, low: Node, high: Node, first: list[Node], block: Node
-) -> Iterator[Node]:
-    more = _tree("wait", _tree("chain", counter, word.update(value="<="), high))
-    yield _tree("assign", counter, low)
-    body = [more, *first, _bare(block), _increment(word, counter)]
-    yield _loop(word, body, [_tree("else", word), _tree("break", word)])
-
-
-def _bare(node: Node) -> Node:
-    """Braces that give a scope, but no point of their own."""
-    return _tree("scoped", node) if node.data == "block" else node
-
-
-def is_skip(node: Node) -> bool:
-    inner = ungrouped(node.children[0]) if node.data == "wait" else node
-    return inner.data == "constant" and inner.children[0] in ("skip", "true", "1")
-
-
-def _pruned(steps: Sequence[Node]) -> list[Node]:
-    """Inside an option, SPIN drops a `skip` that follows another, or a print."""
-    kept = list(steps[:1])
-    for before, step in itertools.pairwise(steps[:-1]):
-        if not (is_skip(step) and (is_skip(before) or before.data in ("printf", "printm"))):
-            kept.append(step)
-    return [*kept, *steps[1:][-1:]]

@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 
 from lark import Token, Tree
 
-from kripke2ffa.base.errors import InputError, Position, listed, warn
+from kripke2ffa.base.errors import InputError, Position, listed, suggest, warn
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Expr
 from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators.channels import Channel
+from kripke2ffa_translators.doubts import warn_if_never_equal
 from kripke2ffa_translators.promela.arithmetic import Arithmetic, ungrouped
 from kripke2ffa_translators.promela.declarations import (
     Declared,
@@ -58,6 +59,10 @@ class Expressions(Arithmetic):
         self.scope: Scope = world.declarations.globals
         self.assumed: Mapping[Declared, int] = {}
 
+    def compared(self, left: Expr, right: Expr, at: Position) -> None:
+        if self.instance is None:
+            warn_if_never_equal(left, right, at)
+
     def within(self, scope: Scope, instance: Instance | None = None) -> Self:
         other = copy.copy(self)
         other.scope, other.instance = scope, instance or self.instance
@@ -98,12 +103,11 @@ class Expressions(Arithmetic):
             return [self._remote(node)]
         predefined = {"_nr_pr": self.world.living, "_last": self.world.last}
         predefined["_pid"] = self.instance.pid if self.instance else None
-        names = {
-            n: value for n, value in predefined.items() if value
-        } | self.world.declarations.names
-        if name not in names or len(node.children) > 1 or node.children[0].children[1]:
-            path_of(node, self.scope, self.place)  # raises the error
-        return [names[name]]
+        value = predefined.get(name) or self.world.declarations.names.get(name)
+        if value is None or len(node.children) > 1 or node.children[0].children[1]:
+            hint = suggest(name, [*self.scope, *self.world.declarations.names])
+            raise InputError(f"unknown variable `{name}`", self.place(name), hint)
+        return [value]
 
     def cell(self, path: Path, indices: Sequence[Expr], at: Position | None) -> Expr:
         frame = self.world.globals
@@ -150,7 +154,7 @@ class Expressions(Arithmetic):
             if own.first <= number.low and number.high <= last:
                 if len(own.channel.fields) not in fields:
                     cause = f"a message on `{text}` has {len(own.channel.fields)} fields"
-                    raise InputError(f"{cause}, not {fields.start}", at)
+                    return [], ex.fault(ex.TRUE, f"{cause}, not {fields.start}", at)
                 if self._lasts(own, number):
                     fault = ex.fault(ex.apply("<", which, ex.FALSE), "", at)  # that of the index
                     return [Use(ex.TRUE, own.channel, which)], fault
@@ -182,10 +186,8 @@ class Expressions(Arithmetic):
     def _indices(self, path: Path, parts: Sequence[Node]) -> tuple[Expr, ...]:
         indices = []
         for declared, (name, index) in zip(path, (part.children for part in parts), strict=True):
-            if declared.length:
-                if index is None:
-                    raise InputError(f"the array `{name}` needs an index", self.place(name))
-                indices.append(self.value(index))
+            if declared.length:  # SPIN takes an array without an index as its first element
+                indices.append(self.value(index) if index else ex.FALSE)
             elif index is not None and self.value(index).high:  # SPIN lets `x[0]` be `x`
                 raise InputError(f"`{name}` is not an array", self.place(name))
         return tuple(indices)

@@ -14,8 +14,9 @@ from kripke2ffa.base import budget, caps
 from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.language.parsing import Node
 from kripke2ffa_translators.promela.arithmetic import ungrouped
-from kripke2ffa_translators.promela.control import MARKS, Body, Point, Statement, is_skip
+from kripke2ffa_translators.promela.control import MARKS, Body, Point, Statement
 from kripke2ffa_translators.promela.declarations import Declared
+from kripke2ffa_translators.promela.rewriting import is_skip
 
 ON_CHANNELS = ("send", "receive", "peek")
 
