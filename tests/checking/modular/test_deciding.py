@@ -5,6 +5,7 @@ import random
 import re
 import threading
 import time
+from collections import Counter
 
 import pytest
 
@@ -14,7 +15,7 @@ from kripke2ffa.base import budget
 from kripke2ffa.checking.modular import network, obstacles, parts, race
 from kripke2ffa.checking.modular.obstacles import Obstacle
 from kripke2ffa.checking.results import Result
-from support import MODELS, or_absent, rows, shared
+from support import MODELS, interpret, or_absent, rows, shared
 
 SCHEDULER = (MODELS / "scheduler.gcl").read_text()
 
@@ -153,6 +154,51 @@ def test_errors_and_verdicts_are_those_of_the_plain_check(gcl, unhurried, monkey
         assert answers[0] == answers[1], seed
         seen.add(answers[0] if answers[0] in ("holds", "fails") else "error")
     assert seen == {"holds", "fails", "error"}
+
+
+def random_counter(rng, name):
+    """Some of its commands leave it to others to keep it in range."""
+    forms = ["n < 2 -> n := n + 1", "n > 0 -> n := n - 1", "n != 1 -> skip", "true -> n := n + 1"]
+    commands = [f"[{action}] {rng.choice(forms)};" for action in rng.sample("abc", 2)]
+    return f"component {name} {{ var n : 0..2 = 0; {' '.join(commands)} }}"
+
+
+def test_counters_that_bound_each_other_neither_hide_nor_invent_an_error(gcl, unhurried):
+    seen = Counter()
+    for seed in range(60):
+        rng = random.Random(seed)
+        text = " ".join(random_counter(rng, name) for name in "ABCD")
+        model = gcl(f"action a, b, c; {text} system S = A || B || C || D;")
+        try:
+            reached = any(state[0] + state[3] == 3 for state in interpret(model.system)[2])
+        except k.ModelError:
+            with pytest.raises(k.ModelError):
+                k.verify(model, always="A.n + D.n < 9", modular=True)
+            seen["error"] += 1
+            continue
+        result = k.verify(model, reaches="A.n + D.n == 3", modular=True)
+        assert result.holds == reached, seed
+        seen["tamed"] += "true ->" in text and bool(result.method.startswith("modular"))
+    assert min(seen.values()) > 5 and len(seen) == 2, seen
+
+
+@pytest.mark.parametrize("modular", [False, True])
+@pytest.mark.parametrize(
+    ("commands", "refused"),
+    [
+        ("[put(n)] true -> skip;", "put(1)"),
+        ("[put(0)] true -> n := any; [put(1)] true -> n := any in {0, 1};", None),
+        ("for i in open { [put(i)] true -> open := open - {1}; }", "put(1)"),
+        ("for i in open { [put(i)] true -> open := open + {2}; }", None),
+    ],
+)
+def test_controllability_of_commands_with_computed_labels(gcl, commands, refused, modular):
+    model = gcl(f"""uncontrollable action put(0..2);
+        component Plant {{ var at : 0..1 = 0; [put(at)] true -> at := 1 - at; }}
+        component Rule {{ var n : 0..2 = 0; var open : set of 0..2 = {{0, 1}}; {commands} }}
+        check Rule controllable for Plant;""")
+    result = k.check(model, modular=modular)[0].result
+    assert (result.holds, result.action) == (not refused, refused)
 
 
 def test_processes_that_have_all_ended_are_no_deadlock(gcl, unhurried):
