@@ -104,13 +104,22 @@ def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
     for check in checks:
         started = time.perf_counter()
         try:
-            result = decide(check.claim, strategy)
+            result = decide(check.claim, _strategy_for(check, strategy))
         except ModelError as error:
             if not errors_are_checked:
                 raise
             result = Result("unknown", f"the search met an error: {error}")
         seconds = time.perf_counter() - started
         yield Outcome(check.name, result, check.expected, seconds, check.text)
+
+
+def _strategy_for(check: Check, strategy: Strategy) -> Strategy:
+    """Where any counterexample will do, a long search on this machine also takes random walks."""
+    if not check.any_run or strategy.search is not search:
+        return strategy
+    from kripke2ffa.engine import diving
+
+    return replace(strategy, search=diving.search)
 
 
 def _decide(claim: Claim, strategy: Strategy) -> Result:
