@@ -35,7 +35,7 @@ def decide(program: Program, formula: Formula) -> tuple[bool, Searched]:
     if search.finding:
         search.searched()  # raises the model error
     budget.current().activity = "checking the CTL formula"
-    space = Space(search.machine, search.store, len(search.levels.at(0)))
+    space = Space.of(search)
     labelling, formula = _Labelling(space, last_step.truths(space, asked)), _reduced(formula)
     initial = np.arange(space.initial)
     failing = initial[~labelling.at(formula, initial)]

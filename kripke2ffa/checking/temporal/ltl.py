@@ -1,8 +1,8 @@
 """LTL: the ordinary search runs the model beside the automaton of the runs that are wrong.
 
 It stops at a prefix that settles the formula. Otherwise a wrong run is a cycle that meets all
-duties. While the search grows, small samples are searched for one. Once it is complete, so is all
-that can be reached from the states in which a cycle may close.
+duties. As the search grows, its first states are searched for one, and so is a sample that goes
+deep. Once it is complete, all its states are.
 """
 
 from collections.abc import Collection, Iterable
@@ -31,8 +31,9 @@ from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Formula, Holds, Never, atoms
 from kripke2ffa.model.program import Program
 
-SMALLEST_SAMPLE = 1 << 15
-_SAMPLE_SHARE = 128  # a node of a sample costs several times as much as one of the search
+SMALLEST_LOOK = 1 << 15
+# A look takes one in so many states. Each costs several times what it does in the search.
+_FIRST_STATES, _DEEP_STATES = 16, 128
 
 
 class Answer(NamedTuple):
@@ -80,37 +81,32 @@ class Question:
 
     def lasso(self) -> Answer:
         """Or a prefix, if the search comes to one first."""
-        search = finished(self._query, look=self._sample)
-        if not (self._found or search.finding) and search.revisited.any():
+        search = finished(self._query, look=self._look)
+        if not (self._found or search.finding):
             budget.current().activity = "looking for a cycle"
-            space = Space(search.machine, search.store, len(search.levels.at(0)))
-            self._search(space, search.revisited[: space.size])
+            self._search(Space.of(search), search.revisited)
         if self._found is None:
             return Answer(search.searched())
         space, lasso = self._found
         notes = fairness.notes(space, self._wrong.terms, self._duties, self._memory.places, lasso)
         return Answer(replace(search.searched(), run=run_of(space, lasso)), notes)
 
-    def _sample(self, search: Search) -> bool:
-        """Searches the first states for a short cycle, and then goes deep for a long one."""
-        size = min(
-            max(SMALLEST_SAMPLE, len(search.store) // _SAMPLE_SHARE), search.budget.max_states
-        )
-        initial, first = min(len(search.levels.at(0)), size), min(len(search.store), size)
-
-        def sample(nodes: int, limit: int) -> Space:
-            store = Store(search.machine.layout)
-            store.add(search.store.states(0, initial))
-            store.add(search.store.states(initial, nodes))
-            return Space(search.machine, store, initial, limit)
-
-        if self._search(sample(first, first), np.ones(first, np.bool_)):
+    def _look(self, search: Search) -> bool:
+        stored, limit = len(search.store), search.budget.max_states
+        first = stored if stored > limit else max(SMALLEST_LOOK, stored // _FIRST_STATES)
+        expanded = search.levels.at(search.levels.depth).start
+        if self._search(Space.of(search, min(first, expanded)), search.revisited):
             return True
-        dive(deep := sample(initial, size))
-        return self._search(deep, np.ones(min(len(deep.store), size), np.bool_))
+        size = min(max(SMALLEST_LOOK, stored // _DEEP_STATES), limit)
+        store = Store(search.machine.layout)
+        store.add(search.store.states(0, min(len(search.levels.at(0)), size // 2 + 1)))
+        dive(sample := Space(search.machine, store, len(store), size, grows=True))
+        return self._search(sample, np.ones(len(store), np.bool_))
 
     def _search(self, space: Space, nodes: Array) -> bool:
         """Starts from those nodes of the mask that owe something, but nothing hopeless."""
+        if not (nodes := nodes[: space.size]).any():
+            return False
         circuit = Circuit(space.machine.program, self._memory.places)
         hopeless = [circuit.atom(Owes(owed)) for owed in self._wrong.hopeless]
         idle = ex.apply("==", circuit.reading.memory, ex.FALSE)

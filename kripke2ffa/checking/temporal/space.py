@@ -24,6 +24,7 @@ from kripke2ffa.engine.reading import (
     gather,
     start_tag,
 )
+from kripke2ffa.engine.search import Search
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
 from kripke2ffa.engine.successors import FINDING, ROWS, Buffers, Stepper, expand, memory_in
 from kripke2ffa.engine.table import BATCH
@@ -70,15 +71,23 @@ class Tools(NamedTuple):
 
 
 class Space:
-    """The first `initial` nodes are the initial ones.
+    """It has the first `size` states, of which the first `initial` are the initial ones.
 
-    With a `limit`, the store is a sample that grows as it is walked, up to about that size.
+    The store has all their successors, unless it is a sample that `grows` as it is walked.
     """
 
-    def __init__(self, machine: Machine, store: Store, initial: int, limit: int = 0) -> None:
-        self.machine, self.store, self.initial = machine, store, initial
-        self.grows, self.size = limit > 0, limit or len(store)
+    def __init__(
+        self, machine: Machine, store: Store, initial: int, size: int, *, grows: bool = False
+    ) -> None:
+        self.machine, self.store, self.grows = machine, store, grows
+        self.initial, self.size = min(initial, size), size
         machine.spent(self.size * _SECONDS_A_NODE)
+
+    @classmethod
+    def of(cls, search: Search, size: int | None = None) -> "Space":
+        """The states of a complete search, or some from the levels that it has finished."""
+        size = len(search.store) if size is None else size
+        return cls(search.machine, search.store, len(search.levels.at(0)), size)
 
     def threads(self, nodes: int) -> int:
         return 1 if self.grows else max(1, min(budget.current().threads, nodes // NODES_PER_THREAD))

@@ -10,6 +10,7 @@ import kripke2ffa as k
 import naive_temporal as twin
 from kripke2ffa.base import budget
 from kripke2ffa.checking.temporal import ltl, space, verdicts
+from kripke2ffa.engine import search
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import Temporal
 from kripke2ffa.model.formulas import Edge, Never
@@ -23,9 +24,11 @@ def worlds(request, gcl, monkeypatch):
     """A large model gets its lasso from a sample, or from all threads once it is explored."""
     if request.param != "quick":
         request.getfixturevalue("tuned")
-        monkeypatch.setattr(ltl, "SMALLEST_SAMPLE", 12)
+        monkeypatch.setattr(ltl, "SMALLEST_LOOK", 12)
+    if request.param == "sampled":
+        monkeypatch.setattr(search, "_FIRST_LOOK", 8)
     if request.param == "threaded":
-        monkeypatch.setattr(ltl.Question, "_sample", lambda *_: False)
+        monkeypatch.setattr(ltl.Question, "_look", lambda *_: False)
         monkeypatch.setattr(space, "NODES_PER_THREAD", 1)
 
     def worlds(questions):
