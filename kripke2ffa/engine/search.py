@@ -14,8 +14,9 @@ import numpy as np
 from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import StateLimit
-from kripke2ffa.engine import shares, sweep, traces, tuning
+from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
 from kripke2ffa.engine.commuting import ALL_NEEDED
+from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.outbox import NO_OUTBOX
 from kripke2ffa.engine.store import Store
@@ -63,10 +64,21 @@ def finished(query: Query, *, record: bool = False, look: Look = lambda _: False
     trial = Search(Machine(query), record=record)
     if trial.explore(look) or look(trial):
         return trial
-    machine = Machine(query, tuning.tuned_packing(trial.machine.layout, trial.sample()))
+    layout, sample = trial.machine.layout, trial.sample()
     del trial
-    (final := Search(machine, record=record)).explore(look)
-    return final
+
+    def tuned(domains: ranges.Domains) -> Search:
+        machine = Machine(query, tuning.tuned_packing(layout, sample, domains))
+        (final := Search(machine, record=record)).explore(look)
+        return final
+
+    proven = ranges.narrowed(layout.program)
+    if len(sample) and (smaller := ranges.guessed(layout, sample, proven)):
+        attempt = tuned(smaller)
+        if not attempt.finding or attempt.finding.kind != ERROR:  # as when a value does not fit
+            return attempt
+        del attempt
+    return tuned(proven)
 
 
 class Search:

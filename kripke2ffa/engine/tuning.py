@@ -9,7 +9,7 @@ import numpy as np
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.layout import Layout, Packing, Tree, balanced, widths
-from kripke2ffa.engine.ranges import narrowed
+from kripke2ffa.engine.ranges import Domains, narrowed
 from kripke2ffa.jit import kernel, unsigned, wide
 
 _SAMPLED_LEVELS = 2
@@ -26,9 +26,9 @@ def sample_size(layout: Layout) -> int:
     return min(_MOST_STATES, _MOST_ENTRIES // cells) if cells <= _MOST_CELLS else 0
 
 
-def tuned_packing(layout: Layout, sample: Array) -> Packing:
+def tuned_packing(layout: Layout, sample: Array, domains: Domains | None = None) -> Packing:
     """`sample` has states that are packed by `layout`."""
-    domains, spare_bits = narrowed(layout.program), layout.packing.spare_bits
+    domains, spare_bits = domains or narrowed(layout.program), layout.packing.spare_bits
     sizes = np.array(widths(layout.program, domains, spare_bits))
     cells = np.arange(len(sizes))
     if sizes.sum() <= 64 or not len(sample):
