@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.base.errors import Position
 from kripke2ffa.engine import successors
 from kripke2ffa.engine.codegen import condition_module, successor_module
-from kripke2ffa.engine.commuting import Commuting, commuting
+from kripke2ffa.engine.commuting import ALL_NEEDED, Commuting, commuting
 from kripke2ffa.engine.emitter import ERROR, FULL
 from kripke2ffa.engine.layout import Layout, Packing, plain_packing
 from kripke2ffa.engine.monitor import NO_FOLLOWER, Follower, Monitor, Room, visible_rules
@@ -40,6 +40,22 @@ _NO_EDGES = Graph.of(1, [], [], [])
 _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
 
 
+class Wrapper(Protocol):
+    """The function at `address` can be called for as long as this object lives."""
+
+    address: int
+
+
+class Reduction(Protocol):
+    """Stands between the search and the model's function, and drops or changes its rows.
+
+    The rows that are left depend on the state alone, so any thread or shard can find them again.
+    """
+
+    def around(self, layout: Layout, inner: int, *, optimised: bool) -> Wrapper:
+        """A function like the one at the address `inner`, which it calls."""
+
+
 @dataclass(frozen=True)
 class Query:
     """Search for a state that satisfies `goal`, a deadlock, or a step that the observer flanks.
@@ -52,6 +68,11 @@ class Query:
     deadlock: bool = False
     observer: Observer | None = None
     monitor: Monitor | None = None
+    reductions: tuple[Reduction, ...] = ()
+
+
+Reducer = Callable[[Query], Query]
+"""Adds those reductions that keep the answer to a query."""
 
 
 class Finding(NamedTuple):
@@ -83,7 +104,7 @@ class Machine:
         self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
         self._reading: Compiled | None = None
         self.stepper = Stepper(
-            self.native.address,
+            self._reduced(),
             query.deadlock,
             query.observer is not None,
             observer,
@@ -93,6 +114,14 @@ class Machine:
             (1 << bits) - 1,
         )
         self.out = self.buffers()
+
+    def _reduced(self) -> int:
+        """The address of the model's function, within all reductions."""
+        self._wrappers: list[Wrapper] = [self.native]
+        for reduction in self.query.reductions:
+            inner, optimised = self._wrappers[-1].address, self.native.optimised
+            self._wrappers.append(reduction.around(self.layout, inner, optimised=optimised))
+        return self._wrappers[-1].address
 
     def _follower(self) -> Follower:
         if (monitor := self.query.monitor) is None:
@@ -107,11 +136,13 @@ class Machine:
         self._spent += seconds
         if not self.native.optimised and self._spent > seconds_to_optimise(self.native.module):
             self.native = Native(self.native.module, optimised=True)
-            address, follower = self.native.address, self._follower()
+            address, follower = self._reduced(), self._follower()
             self.stepper = self.stepper._replace(address=address, follower=follower)
 
     def commuting(self) -> Commuting:
         """Beside a monitor, only quiet steps commute. A stutter has a group of its own."""
+        if self.query.reductions:  # the other way round a diamond may be left out
+            return ALL_NEEDED
         needed, shift = plain = commuting(self.program, self.query.observer)
         if self.query.monitor is None or len(needed) == 0:
             return plain

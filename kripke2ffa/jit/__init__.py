@@ -105,6 +105,11 @@ def address_of(array: Array, index: int) -> Any:
 
 
 @_intrinsic
+def rows_at(address: int, rows: int, width: int) -> Any:
+    """The 64-bit words from an address on, as a matrix."""
+
+
+@_intrinsic
 def lanes_matching(array: Array, index: int, mask: int, tag: int) -> Any:
     """One bit for each of 16 words from `index` on: is it 0, or equal to `tag` under `mask`?"""
 

@@ -24,7 +24,8 @@ class Code:
         prototype = ctypes.CFUNCTYPE(
             ctypes.c_int, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * words
         )
-        self._function = prototype(self._loaded.address)
+        self.address = self._loaded.address
+        self._function = prototype(self.address)
 
     def call(self, words: list[int]) -> Any:
         result, failure = (ctypes.c_int64 * 8)(), ctypes.c_void_p()

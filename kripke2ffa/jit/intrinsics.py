@@ -100,6 +100,19 @@ def address_of(_: Any, array: Any, index: Any) -> Any:
     return types.int64(array, types.int64), emit
 
 
+def rows_at(_: Any, address: Any, rows: Any, width: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
+        data, size = builder.inttoptr(arguments[0], array.data.type), ir.IntType(64)(8)
+        shape, strides = list(arguments[1:]), [builder.mul(arguments[2], size), size]
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    return types.Array(types.int64, 2, "C")(*[types.int64] * 3), emit
+
+
 def lanes_matching(_: Any, array: Any, index: Any, mask: Any, tag: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(cgutils.int32_t, 16)

@@ -22,6 +22,7 @@ from kripke2ffa.base.cache import cache_folder
 from kripke2ffa.jit import convention, target, workshop
 
 _IMPORT = r"^from (kripke2ffa\w*\.[\w.]+) import (\([^)]*\)|.*)"
+_SHAPING_CODE = ("__init__", "compiler", "convention", "intrinsics", "target")
 _DIGEST = hashlib.sha256().digest_size
 _lock = threading.Lock()
 
@@ -40,11 +41,12 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         shape, words = convention.flattened(arguments)
-        if code := self._codes.get(shape) or self._load(shape, len(words)):
+        if code := self._codes.get(shape) or self.code(shape, len(words)):
             return code.call(words)
         return _dispatcher(self.function)(*map(convention.plain, arguments))
 
-    def _load(self, shape: Any, words: int) -> convention.Code | None:
+    def code(self, shape: Any, words: int) -> convention.Code | None:
+        """None where only numba's own call works."""
         with _lock, budget.current().excused():
             if shape not in self._codes:
                 name = f"{self.function.__module__}.{self.function.__name__}"
@@ -75,9 +77,8 @@ def _stamp(module: str) -> str:
     path = Path(str(sys.modules[module].__file__))
     text = path.read_bytes()
     if module == __package__:
-        return hashlib.sha256(
-            b"".join(p.read_bytes() for p in sorted(path.parent.glob("*.py")))
-        ).hexdigest()
+        texts = [path.with_name(f"{name}.py").read_bytes() for name in _SHAPING_CODE]
+        return hashlib.sha256(b"".join(texts)).hexdigest()
     used = [
         name
         for origin, names in re.findall(_IMPORT, text.decode(), re.MULTILINE)
