@@ -1,5 +1,6 @@
 """Weak fairness of processes as duties, and the sentences that say why a lasso is fair."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -12,20 +13,36 @@ from kripke2ffa.checking.temporal.paths import Path, tightened
 from kripke2ffa.checking.temporal.space import Space, Walker
 from kripke2ffa.checking.temporal.terms import Term, Terms, operands
 from kripke2ffa.engine.reading import Steps, flag, stutter_tag
+from kripke2ffa.model.commands import with_stages
 from kripke2ffa.model.formulas import After, Enabled, Holds
 from kripke2ffa.model.program import Program
 
 
-def of_processes(terms: Terms, program: Program) -> list[Duty]:
-    """Again and again, each process moves or cannot move."""
-    rules = defaultdict(set)
+def shared_rules(program: Program) -> frozenset[int]:
+    """Those whose steps may go on in other processes than their movers."""
+    return frozenset(
+        number
+        for number, rule in enumerate(program.rules)
+        for command in itertools.chain(*rule.parts)
+        if any(set(later.processes) - set(command.processes) for later in with_stages([command]))
+    )
+
+
+def of_processes(
+    terms: Terms, program: Program, for_all: frozenset[int] = frozenset()
+) -> list[Duty]:
+    """Again and again, each process moves or cannot move. The rules `for_all` move everyone."""
+    rules, owed = defaultdict(set), defaultdict(set)
     for number, rule in enumerate(program.rules):
+        passive = {name for command in itertools.chain(*rule.parts) for name in command.passive}
         for process in rule.movers:
             rules[process].add(number)
+            if process not in passive:
+                owed[process].add(number)
     duties = []
     for process, own in rules.items():
-        steps = Steps(rules=frozenset(own))
-        moves, can_move = terms.atom(Taken(steps, process)), terms.atom(Offered(steps, process))
+        moves = terms.atom(Taken(Steps(rules=for_all | own), process))
+        can_move = terms.atom(Offered(Steps(rules=frozenset(owed[process])), process))
         duties.append(
             Duty(terms.true, terms.either([moves, terms.opposite(can_move)]), assumed=True)
         )

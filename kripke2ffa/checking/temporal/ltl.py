@@ -5,7 +5,7 @@ duties. As the search grows, its first states are searched for one, and so is a 
 deep. Once it is complete, all its states are.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,15 +14,15 @@ import numpy as np
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.checking.temporal import automaton, fairness
-from kripke2ffa.checking.temporal.automaton import Alternating, Owes
+from kripke2ffa.checking.temporal.automaton import Alternating, Duty, Owes
 from kripke2ffa.checking.temporal.circuits import Circuit, Taken, monitor_of, trying
 from kripke2ffa.checking.temporal.components import dive
 from kripke2ffa.checking.temporal.cycles import Cycles
-from kripke2ffa.checking.temporal.memory import memory_for
+from kripke2ffa.checking.temporal.memory import Place, memory_for
 from kripke2ffa.checking.temporal.paths import Path, run_of
 from kripke2ffa.checking.temporal.space import Space
-from kripke2ffa.checking.temporal.terms import Terms
-from kripke2ffa.engine.machine import Query
+from kripke2ffa.checking.temporal.terms import Term, Terms
+from kripke2ffa.engine.machine import Query, Reducer
 from kripke2ffa.engine.reading import Steps
 from kripke2ffa.engine.search import Search, Searched, Searcher, finished
 from kripke2ffa.engine.store import Store
@@ -37,50 +37,78 @@ _FIRST_STATES, _DEEP_STATES = 16, 128
 
 
 class Answer(NamedTuple):
-    """`searched.run` is a wrong run, and the `notes` say why it is fair."""
+    """`searched.run` is a wrong run, and the `notes` say why it is fair.
+
+    For a `safety` formula, the given searcher has done all the work.
+    """
 
     searched: Searched
     notes: tuple[str, ...] = ()
+    safety: bool = False
 
 
-class Question:
-    """Is any run of the program wrong? The `conditions` must have a value in every state."""
+def wrong_run(
+    program: Program,
+    claim: Formula | Never,
+    searcher: Searcher,
+    reducer: Reducer | None,
+    *,
+    fair: bool,
+) -> Answer:
+    terms = Terms()
+    if isinstance(claim, Never):
+        wrong = automaton.of_never(terms, claim)
+        conditions = [*(edge.guard for edge in claim.edges), *claim.accepting]
+    else:
+        wrong = automaton.of_term(terms, terms.of(claim, False))
+        conditions = [atom.condition for atom in atoms(claim) if isinstance(atom, Holds)]
+    product = _Product.of(program, wrong, conditions)
+    if reducer:
+        product = product._replace(query=reducer(product.query))
+    if not wrong.cyclic:  # every prefix goes on in some weakly fair way, so `fair` changes nothing
+        return Answer(searcher(product.query), safety=True)
+    if not fair:
+        return _Hunt(product).answer()
+    answer = _Hunt(product, fairness.of_processes(terms, program)).answer()
+    if answer.searched.run is None and (shared := fairness.shared_rules(program)):
+        lenient = _Hunt(product, fairness.of_processes(terms, program, for_all=shared)).answer()
+        if lenient.searched.run:
+            cause = "cannot tell whether a wrong run is fair: one of its steps may go on in another"
+            raise budget.current().exceeded(f"{cause} process, as by a rendezvous in `atomic`")
+    return answer
 
-    def __init__(
-        self,
-        program: Program,
-        wrong: Alternating,
-        conditions: Iterable[Expr],
-        *,
-        fair: bool = False,
-    ) -> None:
-        self._wrong, self._memory = wrong, memory_for(wrong)
-        self._duties = wrong.duties + (fairness.of_processes(wrong.terms, program) if fair else [])
-        monitor = monitor_of(program, wrong, self._memory)
-        self._query = Query(program, trying(conditions), monitor=monitor)
-        self._found: tuple[Space, Path] | None = None
+
+def cycle_of(program: Program, events: Collection[int]) -> Searched:
+    """Its run is a lasso whose loop has only steps with these events, and at least one."""
+    terms = Terms()
+    forever = terms.release(terms.false, terms.atom(Taken(Steps(frozenset(events)))))
+    wrong = automaton.of_term(terms, terms.eventually(forever))
+    return _Hunt(_Product.of(program, wrong, [])).answer().searched
+
+
+class _Product(NamedTuple):
+    wrong: Alternating
+    places: dict[Term, Place]
+    query: Query
 
     @classmethod
-    def of(cls, program: Program, claim: Formula | Never, *, fair: bool) -> "Question":
-        terms = Terms()
-        if isinstance(claim, Never):
-            wrong = automaton.of_never(terms, claim)
-            conditions = [*(edge.guard for edge in claim.edges), *claim.accepting]
-        else:
-            wrong = automaton.of_term(terms, terms.of(claim, False))
-            conditions = [atom.condition for atom in atoms(claim) if isinstance(atom, Holds)]
-        return cls(program, wrong, conditions, fair=fair)
+    def of(cls, program: Program, wrong: Alternating, conditions: list[Expr]) -> "_Product":
+        """The conditions must have a value in every state."""
+        memory = memory_for(wrong)
+        query = Query(program, trying(conditions), monitor=monitor_of(program, wrong, memory))
+        return cls(wrong, memory.places, query)
 
-    @property
-    def safety(self) -> bool:
-        return not self._wrong.cyclic
 
-    def prefix(self, searcher: Searcher) -> Answer:
-        """For safety. Every prefix goes on in some weakly fair way, so `fair` changes nothing."""
-        return Answer(searcher(self._query))
+class _Hunt:
+    """One search for a lasso that meets the automaton's duties, and those `assumed` besides."""
 
-    def lasso(self) -> Answer:
-        """Or a prefix, if the search comes to one first."""
+    def __init__(self, product: _Product, assumed: Sequence[Duty] = ()) -> None:
+        self._wrong, self._places, self._query = product
+        self._duties = [*self._wrong.duties, *assumed]
+        self._found: tuple[Space, Path] | None = None
+
+    def answer(self) -> Answer:
+        """Its run is a prefix if the search comes to one first."""
         search = finished(self._query, look=self._look)
         if not (self._found or search.finding):
             budget.current().activity = "looking for a cycle"
@@ -88,7 +116,7 @@ class Question:
         if self._found is None:
             return Answer(search.searched())
         space, lasso = self._found
-        notes = fairness.notes(space, self._wrong.terms, self._duties, self._memory.places, lasso)
+        notes = fairness.notes(space, self._wrong.terms, self._duties, self._places, lasso)
         return Answer(replace(search.searched(), run=run_of(space, lasso)), notes)
 
     def _look(self, search: Search) -> bool:
@@ -99,7 +127,10 @@ class Question:
             return True
         size = min(max(SMALLEST_LOOK, stored // _DEEP_STATES), limit)
         store = Store(search.machine.layout)
-        store.add(search.store.states(0, min(len(search.levels.at(0)), size // 2 + 1)))
+        initial = search.store.states(0, min(len(search.levels.at(0)), size // 2 + 1))
+        owing = (search.machine.forgetting(initial) != initial).any(axis=1)
+        store.add(initial[owing])  # first, since no cycle is accepted among the idle states
+        store.add(initial[~owing])
         dive(sample := Space(search.machine, store, len(store), size, grows=True))
         return self._search(sample, np.ones(len(store), np.bool_))
 
@@ -107,20 +138,11 @@ class Question:
         """Starts from those nodes of the mask that owe something, but nothing hopeless."""
         if not (nodes := nodes[: space.size]).any():
             return False
-        circuit = Circuit(space.machine.program, self._memory.places)
+        circuit = Circuit(space.machine.program, self._places)
         hopeless = [circuit.atom(Owes(owed)) for owed in self._wrong.hopeless]
         idle = ex.apply("==", circuit.reading.memory, ex.FALSE)
         circuit.flags([ex.negation(ex.any_of([idle, *hopeless]))])
         (roots,) = space.flags(circuit.reading, 1, nodes)
-        if lasso := Cycles(space, self._duties, self._memory.places).lasso(roots):
+        if lasso := Cycles(space, self._duties, self._places).lasso(roots):
             self._found = space, lasso
         return lasso is not None
-
-
-def cycle_of(program: Program, events: Collection[int]) -> Searched:
-    """Its run is a lasso whose loop has only steps with these events, and at least one."""
-    terms = Terms()
-    forever = terms.release(terms.false, terms.atom(Taken(Steps(frozenset(events)))))
-    return (
-        Question(program, automaton.of_term(terms, terms.eventually(forever)), []).lasso().searched
-    )

@@ -4,6 +4,7 @@ from kripke2ffa.checking import vacuity
 from kripke2ffa.checking.building import program_of
 from kripke2ffa.checking.results import Result
 from kripke2ffa.checking.temporal import ctl, ltl
+from kripke2ffa.engine.machine import Reducer
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.model.document import Temporal
 from kripke2ffa.model.formulas import Never
@@ -14,31 +15,33 @@ _NOT_DISTRIBUTED = (
 )
 
 
-def decide(claim: Temporal, searcher: Searcher = search) -> Result:
-    program, notes, distributable = program_of(claim.system), tuple[str, ...](), False
+def decide(claim: Temporal, searcher: Searcher = search, reducer: Reducer | None = None) -> Result:
+    """A `reducer` is for LTL, and must keep the verdict of this very claim."""
+    program = program_of(claim.system)
     if claim.logic == "ctl":
         assert not isinstance(claim.formula, Never)
         holds, searched = ctl.decide(program, claim.formula)
+        answer = ltl.Answer(searched)
     else:
-        question = ltl.Question.of(program, claim.formula, fair=claim.fair)
-        distributable = question.safety
-        searched, notes = question.prefix(searcher) if distributable else question.lasso()
-        holds = searched.run is None
-    run, counts = searched.run, searched.counts
-    warnings: tuple[str, ...] = ()
-    if searcher is not search and not distributable:
-        warnings = (_NOT_DISTRIBUTED,)
-    if run and not holds:
-        return Result(
-            "fails", _failure(claim, run), run, counts=counts, warnings=warnings, notes=notes
-        )
-    warnings += vacuity.warnings(program, searched.fired)
+        answer = ltl.wrong_run(program, claim.formula, searcher, reducer, fair=claim.fair)
+        holds = answer.searched.run is None
+    run = answer.searched.run
+    warnings = [] if answer.safety or searcher is search else [_NOT_DISTRIBUTED]
+    if holds:
+        warnings += vacuity.warnings(program, answer.searched.fired)
     return Result(
-        "holds", "this run is a witness" if run else "", run, counts=counts, warnings=warnings
+        "holds" if holds else "fails",
+        _meaning(claim, run, holds=holds) if run else "",
+        run,
+        counts=answer.searched.counts,
+        warnings=tuple(warnings),
+        notes=answer.notes,
     )
 
 
-def _failure(claim: Temporal, run: Run) -> str:
+def _meaning(claim: Temporal, run: Run, *, holds: bool) -> str:
+    if holds:
+        return "this run is a witness"
     if not run.steps and run.loop is None:
         return "the formula is false in this initial state"
     if claim.logic == "ltl" and run.loop is None:

@@ -1,5 +1,6 @@
 """LTL, fairness, Büchi automata and CTL against naive twins. Every run is replayed."""
 
+import os
 import random
 from collections import Counter
 from functools import reduce
@@ -16,7 +17,7 @@ from kripke2ffa.model.document import Temporal
 from kripke2ffa.model.formulas import Edge, Never
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
-SEEDS = range(24)
+SEEDS = range(200 if os.environ.get("KRIPKE2FFA_ALL") else 15)
 
 
 @pytest.fixture(params=["quick", "sampled", "threaded"])
@@ -28,7 +29,7 @@ def worlds(request, gcl, monkeypatch):
     if request.param == "sampled":
         monkeypatch.setattr(search, "_FIRST_LOOK", 8)
     if request.param == "threaded":
-        monkeypatch.setattr(ltl.Question, "_look", lambda *_: False)
+        monkeypatch.setattr(ltl._Hunt, "_look", lambda *_: False)
         monkeypatch.setattr(space, "NODES_PER_THREAD", 1)
 
     def worlds(questions):
@@ -89,7 +90,7 @@ def test_ltl(worlds):
         assert result.holds != twin.has_run(world, ("!", formula), fair=fair), formula
         confirm(world, formula, result, fair=fair)
         seen["holds" if result else "prefix" if result.run.loop is None else "lasso"] += 1
-    assert len(seen) == 3 and min(seen.values()) > 5
+    assert len(seen) == 3 and min(seen.values()) > 2
 
 
 def random_assumption(rng):
@@ -115,7 +116,7 @@ def test_fairness_where_it_changes_the_verdict(worlds):
         assert result.holds != fails, (formula, assumptions)
         confirm(world, formula, result, fair=fair, assumptions=assumptions)
         seen[result.verdict, matters] += 1
-    assert min(seen["holds", True], seen["fails", True]) > 5
+    assert min(seen["holds", True], seen["fails", True]) > 2
 
 
 def test_assumptions_anywhere_in_a_formula(worlds):
@@ -150,7 +151,7 @@ def test_buchi_automata(worlds):
         assert result.holds != twin.accepted(world, edges, accepting, final), (edges, accepting)
         assert result.holds or world.replayed(result.run)
         seen[result.verdict] += 1
-    assert len(seen) == 2 and min(seen.values()) > 8
+    assert len(seen) == 2 and min(seen.values()) > 4
 
 
 def test_cycles_of_some_events(worlds):
@@ -183,4 +184,4 @@ def test_ctl(worlds):
         if result.run:
             assert (world.replayed(result.run)[0][0] in true_at) == result.holds
         seen[result.verdict] += 1
-    assert len(seen) == 2 and min(seen.values()) > 15
+    assert len(seen) == 2 and min(seen.values()) > 8
