@@ -34,6 +34,12 @@ class Among(NamedTuple):
     def static(self) -> bool:
         return self.ends is None and (self.whole is None or self.whole.static)
 
+    @property
+    def ordered(self) -> bool:
+        """False where the order of the members might be that of symmetric values."""
+        whole = self.element if self.whole is None else self.whole.type
+        return not (isinstance(self.whole, Listed) or kinds.is_symmetric(whole))
+
     def members(self, reader: Evaluator, node: Node, scope: Scope) -> Iterable[Member]:
         if self.whole is not None:
             members = sets.distinct(self.whole)
@@ -59,6 +65,7 @@ class Bound(NamedTuple):
     scope: Scope
     condition: Expr = ex.TRUE
     static: bool = True
+    ordered: bool = True
 
 
 def among(
@@ -134,7 +141,8 @@ def _bindings(
         if static:
             condition = ex.const(interpreter.constant(condition))
         if condition.high or condition.fallible:
-            yield from _bindings(reader, steps[1:], Bound(inner, condition, static), declares)
+            bound = Bound(inner, condition, static, outer.ordered and found.ordered)
+            yield from _bindings(reader, steps[1:], bound, declares)
 
 
 def fixed(reader: Evaluator, binders: Node, scope: Scope) -> Iterator[Scope]:

@@ -43,7 +43,7 @@ class Commands:
     """`uncontrollable` gathers the labels of that kind which have been met."""
 
     def __init__(self, reader: Evaluator, actions: Mapping[str, Action]) -> None:
-        self.reader, self._actions = reader, actions
+        self.reader, self.actions = reader, actions
         self.uncontrollable: set[str] = set()
         self._labels: dict[tuple[str, tuple[range, ...]], _Labels] = {}
         self._label_count = 0
@@ -69,7 +69,7 @@ class Commands:
         if name == "tau":
             check_arity(name, (), arguments, scope)
             return SILENT, ex.FALSE
-        action = declared(self._actions, name, scope)
+        action = declared(self.actions, name, scope)
         check_arity(name, action.parameters, arguments, scope)
         choice: Expr = ex.FALSE
         spans = []

@@ -18,7 +18,7 @@ from kripke2ffa.model.commands import Command
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.flow import Flow
 from kripke2ffa.model.processes import lowered
-from kripke2ffa.model.systems import Component
+from kripke2ffa.model.systems import Component, Origin
 from kripke2ffa.model.variables import Variable
 
 
@@ -66,8 +66,15 @@ class _Instance:
             flows=flows,
             compounds=tuple(self._variables.compounds),
             scope=scope,
+            origin=self._origin(),
         )
         return lowered(component, _watched(component)) if flows else component
+
+    def _origin(self) -> Origin:
+        families = [found for found in self._scope.values.values() if isinstance(found, Family)]
+        processes = [(title, tuple(f.parameters)) for f in families for title in f.instances]
+        actions = {name: action.parameters for name, action in self._commands.actions.items()}
+        return Origin(self._scope.parent, tuple(self._scope.parameters), tuple(processes), actions)
 
     def _declare(self, owner: str, members: Sequence[Node], scope: Scope) -> None:
         self._scopes[owner] = scope
@@ -122,7 +129,7 @@ class _Instance:
                 yield self._commands.command(node, scope).only_if(only_if)
             elif node.data == "repetition":
                 binders, *body = node.children
-                for inner, condition, _ in bindings(self._reader, binders, scope):
+                for inner, condition, *_ in bindings(self._reader, binders, scope):
                     yield from self._unrolled(body, inner, ex.all_of([only_if, condition]))
 
 

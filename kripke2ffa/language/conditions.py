@@ -18,6 +18,7 @@ from kripke2ffa.model import labels
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.labels import Pattern
 from kripke2ffa.model.systems import System
+from kripke2ffa.model.types import Type
 
 ConditionParser = Callable[[Locator, System], Expr]
 
@@ -49,6 +50,7 @@ class Atoms:
     actions: Mapping[str, Action]
     foreign: ConditionParser | None
     bound: Mapping[str, str] = field(default_factory=dict)
+    bound_types: tuple[Type, ...] = ()
 
     @classmethod
     def about(cls, system: System, parser: ConditionParser) -> "Atoms":
@@ -73,7 +75,8 @@ class Atoms:
         names = list(map(str, binders.names_of(node)))
         for scope in binders.fixed(self.reader, node, self.scope.child(place)):
             values = {name: show(binders.bound_value(scope, name)) for name in names}
-            yield replace(self, scope=scope, bound={**self.bound, **values})
+            types = (*self.bound_types, *(binders.bound_value(scope, name).type for name in names))
+            yield replace(self, scope=scope, bound={**self.bound, **values}, bound_types=types)
 
     def pattern(self, place: Locator) -> Pattern:
         """Arguments are taken as they are written if some label has them, and else evaluated."""

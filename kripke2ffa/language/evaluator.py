@@ -131,7 +131,7 @@ class Evaluator(ABC):
         if node.data == "name" and scope.find(node.children[0]) is None:
             return str(node.children[0])
         value = self.known(self.typed(node, scope, type_), node, scope)
-        if type_ and kinds.is_symmetric(type_):
+        if type_ and (kinds.is_symmetric(type_) or kinds.is_symmetric(value.type)):
             self.expect(value, type_, node, scope)
         return show(value)
 

@@ -126,21 +126,23 @@ class Expressions(Evaluator):
         return Value(BOOL, (found.contains(value),), value.static and found.static)
 
     def _quantified(self, word: Token, binders: Node, body: Node, scope: Scope) -> Typed:
-        terms, static = [], True
+        terms, static, in_order = [], True, True
         for bound in bindings(self, binders, scope, declares=word != "sum"):
             term = self.fitted(body, bound.scope, INT64 if word == "sum" else BOOL)
             terms.append((bound.condition, term.leaves[0]))
             static = static and bound.static and term.static
+            in_order = in_order and bound.ordered
         if word == "sum":
             return Value(INT64, (ex.total([ex.choose(c, t, ex.FALSE) for c, t in terms]),), static)
         if word == "count":
             return Value(INT64, (ex.total([ex.all_of(term) for term in terms]),), static)
+        some = sets.some if in_order else sets.some_unordered
         if word == "exists":
-            result = sets.some(map(ex.all_of, terms))
+            result = some(map(ex.all_of, terms))
         elif all(condition.always_true for condition, _ in terms):
-            result = ex.all_of(term for _, term in terms)
+            result = (ex.all_of if in_order else ex.all_of_unordered)(term for _, term in terms)
         else:
-            result = ex.negation(sets.some(ex.all_of([c, ex.negation(t)]) for c, t in terms))
+            result = ex.negation(some(ex.all_of([c, ex.negation(t)]) for c, t in terms))
         return Value(BOOL, (result,), static)
 
     def _comprehension(self, head: Node, where: Node, scope: Scope) -> Typed:

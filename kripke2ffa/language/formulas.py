@@ -179,7 +179,7 @@ class _Parser:
         shown = atoms.with_values(text)
         key = f"{shown} {text}"
         if key not in self._conditions:
-            self._conditions[key] = Holds(read(), shown)
+            self._conditions[key] = Holds(read(), shown, atoms.bound_types)
         return self._conditions[key]
 
     def _action(self, text: str, offset: int, atoms: Atoms) -> Formula:

@@ -194,7 +194,7 @@ def _instance(reader: Evaluator, call: list[Node], parameters: list[Type], scope
     def shown() -> Iterator[str]:
         for number, argument in enumerate(arguments_of(call[1]) if call[1:] else []):
             try:
-                yield reader.shown(argument, scope, next(iter(parameters[number:]), None))
+                yield reader.shown(argument, scope, next(iter(parameters[number:]), INT64))
             except InputError as error:
                 if not reader.typed(argument, scope).static:
                     error.hint = f"use a quantifier: `exists i in T: i == e && {call[0]}(i).x`"

@@ -44,9 +44,11 @@ class Updates:
                     no = self.effects(otherwise, scope, fails) if otherwise else []
                     found += effects.when(holds, yes, no)
                 case "repeated_updates", [binders, body]:
-                    for inner, condition, _ in bindings(reader, binders, scope):
+                    first = len(self.conditions)
+                    for inner, condition, *_ in bindings(reader, binders, scope):
                         own = self.effects(body, inner, ex.all_of([reached, condition]))
                         found += effects.when(condition, own)
+                    self.conditions[first:] = [ex.all_of_unordered(self.conditions[first:])]
         return found
 
     def _assignment(self, target: Node, node: Node, scope: Scope, reached: Expr) -> list[Effect]:

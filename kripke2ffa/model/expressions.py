@@ -218,6 +218,19 @@ def any_of(conditions: Iterable[Expr]) -> Expr:
     return _junction("or", conditions, deciding=1)
 
 
+def any_of_unordered(conditions: Iterable[Expr]) -> Expr:
+    """Disjunction of booleans that have no order, so that an error in any of them counts."""
+    kept = [condition for condition in conditions if condition.high or condition.fallible]
+    return truth(total(kept)) if any(condition.fallible for condition in kept) else any_of(kept)
+
+
+def all_of_unordered(conditions: Iterable[Expr]) -> Expr:
+    kept = list(conditions)
+    if len(kept) > 1 and any(condition.fallible for condition in kept):
+        return negation(any_of_unordered(map(negation, kept)))
+    return all_of(kept)
+
+
 def _junction(name: str, conditions: Iterable[Expr], deciding: int) -> Expr:
     kept: list[Expr] = []
     for condition in list(conditions):

@@ -39,12 +39,15 @@ class Edge(NamedTuple):
 class Lowered(NamedTuple):
     """`initial` has the variables that start otherwise than they were declared to.
 
-    The statements at the `merged` positions can run as part of other steps.
+    The statements at the `merged` positions, which leave the `passed` locations, can run as part
+    of other steps. `dead` has the variables that do not matter at each location that is rested at.
     """
 
     commands: tuple[Command, ...]
     initial: Initial
     merged: frozenset[Position]
+    passed: frozenset[int]
+    dead: dict[int, frozenset[Variable]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,8 @@ class _Lowering:
         ]
         local = (edge.command for at in self.passed for edge in self.flow.leaving[at])
         merged = frozenset(position for command in local for position in command.positions)
-        return Lowered((*steps.values(), *idle), initial, merged)
+        dead = {at: frozenset(self.private) - self.live[at] for at in self.resting}
+        return Lowered((*steps.values(), *idle), initial, merged, frozenset(self.passed), dead)
 
     def _is_local(self, location: int) -> bool:
         commands = [edge.command for edge in self.flow.leaving[location]]

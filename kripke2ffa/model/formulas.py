@@ -8,14 +8,19 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.types import Type
 
 
 @dataclass(frozen=True)
 class Holds:
-    """True in the states that satisfy a condition."""
+    """True in the states that satisfy a condition.
+
+    A quantifier of the formula has given it particular values of the `bound` types.
+    """
 
     condition: Expr
     text: str = field(default="", compare=False)
+    bound: tuple[Type, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ No component occurs twice in one system: whoever builds it makes a fresh instanc
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,21 @@ from kripke2ffa.model.commands import Command, Loop, Update
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.flow import Flow
 from kripke2ffa.model.storage import Compound
+from kripke2ffa.model.types import Type
 from kripke2ffa.model.variables import Domain, Variable
+
+
+class Origin(NamedTuple):
+    """The types of the arguments in a component's title, its processes' titles and its labels.
+
+    Only a language that keeps the promise of `symmetric` may give one. Components that have the
+    same `declaration` differ in their arguments alone. `processes` is in the order of the flows.
+    """
+
+    declaration: object
+    parameters: tuple[Type, ...]
+    processes: tuple[tuple[str, tuple[Type, ...]], ...]
+    actions: Mapping[str, tuple[Type, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +72,7 @@ class Component:
     renamed: Mapping[str, str] = field(default_factory=dict)
     compounds: tuple[Compound, ...] = ()
     scope: object = None
+    origin: Origin | None = None
     unlabelled: "Component | None" = None
     channels: frozenset[str] = frozenset()
 

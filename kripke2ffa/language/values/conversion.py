@@ -22,7 +22,7 @@ from kripke2ffa.language.values.forms import (
     picked,
     rank_of,
 )
-from kripke2ffa.language.values.kinds import joined
+from kripke2ffa.language.values.kinds import is_symmetric, joined
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import types
 from kripke2ffa.model.expressions import Cell, Const, Expr, Op
@@ -41,7 +41,7 @@ class Converted(NamedTuple):
 
     @property
     def fits(self) -> Expr:
-        return ex.all_of(ex.negation(misfit.condition) for misfit in self.misfits)
+        return ex.all_of_unordered(ex.negation(misfit.condition) for misfit in self.misfits)
 
     def faults(self, position: Position | None) -> list[Expr]:
         faults = (ex.fault(condition, cause, position) for condition, cause in self.misfits)
@@ -174,6 +174,9 @@ def _packed(members: Sequence[Member], type_: SetOf) -> Converted:
     for (word, cell), mask in copied.items():
         bits[word].append(ex.apply("&", cell, ex.const(mask)))
     words = [balanced(bits[n], lambda a, b: ex.apply("|", a, b)) for n in range(len(type_.leaves))]
+    if len(words) > 1 and is_symmetric(type_):  # an error must not depend on which word is read
+        fault = ex.total([ex.apply("*", word, ex.FALSE) for word in words if word.fallible])
+        words = [ex.apply("+", word, fault) for word in words]
     return Converted(tuple(words), tuple(misfits))
 
 

@@ -91,7 +91,11 @@ def contains(whole: Typed, value: Typed) -> Expr:
 
 
 def _among(value: Typed, options: Iterable[Member]) -> Expr:
-    return some(ex.all_of([present, equal(value, option)]) for present, option in options)
+    return some_unordered(ex.all_of([present, equal(value, option)]) for present, option in options)
+
+
+def some_unordered(conditions: Iterable[Expr]) -> Expr:
+    return some([ex.any_of_unordered(conditions)])
 
 
 def some(conditions: Iterable[Expr]) -> Expr:
@@ -114,7 +118,7 @@ def _same_cell(a: Cell, b: Cell) -> bool:
 def subset(part: Typed, whole: Typed) -> Expr:
     if isinstance(part, Listed):
         missing = (ex.all_of([p, ex.negation(contains(whole, v))]) for p, v in part.members)
-        return ex.negation(some(missing))
+        return ex.negation(some_unordered(missing))
     return ex.all_of(ex.apply("==", word, ex.FALSE) for word in leaves_of(difference(part, whole)))
 
 
