@@ -98,7 +98,7 @@ def expanded(
         bound, type_ = parameter.children
         value = _argument(reader, argument, scope, type_, definition)
         inner.declare(inner.values, bound, value)
-        given.append(_identity(value))
+        given.append(identity(value))
     key = (definition, expected, reader.pruning, reader.in_claim, *given)
     if key not in reader.expansions:
         if definition in reader.expanding:
@@ -128,7 +128,8 @@ def _argument(
         return Definition([], node, scope)
 
 
-def _identity(value: Typed | Definition) -> Hashable:
+def identity(value: Typed | Definition) -> Hashable:
+    """Equal only for what has one meaning."""
     if not isinstance(value, Value):
         return value
     return value._replace(leaves=()), *(

@@ -1,12 +1,13 @@
 """Reads conditions about a system, alone or as the atoms of a formula."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from kripke2ffa.base.errors import InputError, Locator, Source
 from kripke2ffa.language import binders
+from kripke2ffa.language.calls import identity
 from kripke2ffa.language.commands import Action
 from kripke2ffa.language.evaluator import Evaluator, arguments_of, show
 from kripke2ffa.language.expressions import Expressions
@@ -67,7 +68,14 @@ class Atoms:
         return self.foreign(Locator(source, place.origin), self.system)
 
     def with_values(self, text: str) -> str:
-        return re.sub(r"(?<![\w.>])\w+", lambda word: self.bound.get(word[0], word[0]), text)
+        """Leaves the names alone that follow a process, as in `P.i` and `P->i`."""
+        name = r"(?<!\w)(?<!\w->)(?<![^.]\.)\w+"
+        return re.sub(name, lambda word: self.bound.get(word[0], word[0]), text)
+
+    def values_for(self, text: str) -> tuple[tuple[str, Hashable], ...]:
+        """What all bound names that the text might mean stand for."""
+        named = (name for name in self.bound if name in text)
+        return tuple((name, identity(binders.bound_value(self.scope, name))) for name in named)
 
     def each(self, place: Locator) -> Iterator["Atoms"]:
         """One for each choice of values for the binders in this text."""

@@ -4,7 +4,7 @@ A quantifier reads its body once for each value. So the grammar does not give fo
 functions that make one for the values that are bound.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -62,7 +62,7 @@ class _Parser:
     def __init__(self, logic: str, place: Locator) -> None:
         self._logic, self._place = logic, place
         self._written = self._made = 0
-        self._conditions: dict[str, Holds] = {}
+        self._conditions: dict[Hashable, Holds] = {}
 
     def grammar(self) -> pp.ParserElement:
         formula, unary, linear = pp.Forward(), pp.Forward(), self._logic == "ltl"
@@ -176,10 +176,9 @@ class _Parser:
 
     def _holds(self, text: str, atoms: Atoms, read: Callable[[], ex.Expr]) -> Holds:
         """Text that is the same, with the same values, is one atom."""
-        shown = atoms.with_values(text)
-        key = f"{shown} {text}"
+        key = text, atoms.values_for(text)
         if key not in self._conditions:
-            self._conditions[key] = Holds(read(), shown, atoms.bound_types)
+            self._conditions[key] = Holds(read(), atoms.with_values(text), atoms.bound_types)
         return self._conditions[key]
 
     def _action(self, text: str, offset: int, atoms: Atoms) -> Formula:

@@ -203,6 +203,8 @@ RING = """type Id = 0..2; action go(Id), rest;
             True,
         ),
         ("ctl", "E[on(0) W false] && A[on(1) R !on(2)] && !(on(0) ~> on(1))", True),
+        ("ltl", "forall i in 0..2: G {2>i}", False),
+        ("ltl", "forall b in bool: G {true=>!b}", False),
         ("ctl", "exists i in Id: AG enabled(@go(i))", False),
     ],
 )
@@ -215,6 +217,7 @@ def test_quantifiers_reach_into_another_language(write):
         write("m.dve", "byte a[3] = {0, 1, 2}; process P { state s; init s; } system async;")
     )
     assert k.verify(model, ltl="forall i in 0..2: G {a[i] == i}")
+    assert not k.verify(model, ltl="forall i in 0..2: G {a[2]>i}")
 
 
 def test_imports(gcl, write, tmp_path):
