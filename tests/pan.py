@@ -45,7 +45,7 @@ class Program:
 
     def with_claims(self):
         """It has no assertions, since pan cannot tell those from the failure of a claim."""
-        return self.text().replace("assert(", "(") + self.claims()
+        return self.text().replace("assert(", 'printf("%d", ') + self.claims()
 
     def text(self):
         rng = self.rng

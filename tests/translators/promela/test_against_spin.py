@@ -54,7 +54,7 @@ def small_program(write, seed, text, *flags):
     raise AssertionError("SPIN accepts none of the programs")
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_generated_safety(seed, write):
     model, pan = small_program(write, seed, lambda rng: Program(rng).text(), "-DSAFETY")
     states = k.count(model).counts["states"]

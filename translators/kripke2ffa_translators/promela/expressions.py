@@ -28,11 +28,15 @@ from kripke2ffa_translators.promela.world import Instance, Numbered, World
 
 
 class Use(NamedTuple):
-    """Where `selected` holds, an operation is on channel `which` of this declaration."""
+    """Where `selected` holds, an operation is on channel `which` of this declaration.
+
+    `number` tells that channel from all others.
+    """
 
     selected: Expr
     channel: Channel
     which: Expr
+    number: Expr
 
 
 class Pattern(NamedTuple):
@@ -144,44 +148,45 @@ class Expressions(Arithmetic):
     def uses(self, node: Node, fields: range) -> tuple[list[Use], Expr]:
         """The channels that a reference may name, among those with such a number of fields.
 
-        The expression is zero, or a model error where it names none of them.
+        The expression is zero, or a model error where it names none of them that exists.
         """
         number, at, text = self.value(node), self.place(node), self.place.written(node)
-        uses = []
+        uses, valid = [], []
         for own in self.world.channels.values():
-            last = own.first + own.channel.count - 1
-            which = ex.apply("-", number, ex.const(own.first))
-            if own.first <= number.low and number.high <= last:
-                if len(own.channel.fields) not in fields:
-                    cause = f"a message on `{text}` has {len(own.channel.fields)} fields"
+            channel, offset = own.channel, ex.apply("-", number, ex.const(own.first))
+            if 0 <= offset.low <= offset.high < channel.count:
+                if len(channel.fields) not in fields:
+                    cause = f"a message on `{text}` has {len(channel.fields)} fields"
                     return [], ex.fault(ex.TRUE, f"{cause}, not {fields.start}", at)
                 if self._lasts(own, number):
-                    fault = ex.fault(ex.apply("<", which, ex.FALSE), "", at)  # that of the index
-                    return [Use(ex.TRUE, own.channel, which)], fault
-            if own.mobile and len(own.channel.fields) in fields:
-                uses.append(self._use(own, number))
-        uses = [use for use in uses if use.selected.high]
+                    bad_index = ex.apply("<", offset, ex.FALSE)  # never true, but it may go wrong
+                    return [Use(ex.TRUE, channel, offset, number)], bad_index
+            selected = _among(number, own.first, channel.count)
+            if own.mobile and len(channel.fields) in fields and selected.high:
+                which = ex.apply(
+                    "min", ex.apply("max", offset, ex.FALSE), ex.const(channel.count - 1)
+                )
+                uses.append(Use(selected, channel, which, number))
+                valid.append(self._exists(own, number))
         cause = f"`{text}` is not set to a channel, or not to one with this kind of message"
-        return uses, ex.fault(ex.negation(ex.any_of(use.selected for use in uses)), cause, at)
+        return uses, ex.fault(ex.negation(ex.any_of(valid)), cause, at)
 
     def _lasts(self, own: Numbered, number: Expr) -> bool:
         """Whether the channel with this number is sure to exist. One ends with its process."""
         if own.owner is None or not own.owner.mortal or self.world.census.is_single(own.owner):
             return True
-        assert self.instance
-        made = self.instance.frame.channels.items()
+        made = self.instance.frame.channels.items() if self.instance else ()
         return any(first <= number.low and number.high < first + cells(p) for p, first in made)
 
-    def _use(self, own: Numbered, number: Expr) -> Use:
-        owners = self.world.types[own.owner.name] if own.owner and own.owner.mortal else []
-        each = own.channel.count // max(len(owners), 1)
-        stretches = [(own.first + i.rank * each, ex.negation(i.absent)) for i in owners]
-        selected = ex.any_of(
-            ex.all_of([*_between(number, first, first + each - 1), alive])
-            for first, alive in stretches or [(own.first, ex.TRUE)]
+    def _exists(self, own: Numbered, number: Expr) -> Expr:
+        if own.owner is None or not own.owner.mortal:
+            return _among(number, own.first, own.channel.count)
+        owners = self.world.types[own.owner.name]
+        each = own.channel.count // len(owners)
+        return ex.any_of(
+            ex.all_of([_among(number, own.first + i.rank * each, each), ex.negation(i.absent)])
+            for i in owners
         )
-        offset = ex.apply("max", ex.apply("-", number, ex.const(own.first)), ex.FALSE)
-        return Use(selected, own.channel, ex.apply("min", offset, ex.const(own.channel.count - 1)))
 
     def _indices(self, path: Path, parts: Sequence[Node]) -> tuple[Expr, ...]:
         indices = []
@@ -195,7 +200,7 @@ class Expressions(Arithmetic):
     def _probe(self, word: str, node: Node) -> Expr:
         uses, fault = self.uses(node, range(2**31))
         result: Expr = ex.FALSE
-        for selected, channel, which in uses:
+        for selected, channel, which, _ in uses:
             room, some = channel.has_room(which), channel.has(which, 0)
             answers = {"len": channel.length(which), "nfull": room, "nempty": some}
             answers |= {"full": ex.negation(room), "empty": ex.negation(some)}
@@ -215,7 +220,7 @@ class Expressions(Arithmetic):
 
     def wanted(self, use: Use, patterns: Sequence[Pattern], *, anywhere: bool) -> list[Expr]:
         """For each place of a buffer that a receive may take from, whether its message fits."""
-        _, channel, which = use
+        _, channel, which, _ = use
         return [
             ex.all_of(
                 [channel.has(which, place), matching(patterns, channel.message(which, place))]
@@ -268,7 +273,9 @@ class Expressions(Arithmetic):
         return value
 
 
-def _between(value: Expr, low: int, high: int) -> list[Expr]:
-    if low == high:
-        return [ex.apply("==", value, ex.const(low))]
-    return [ex.apply(">=", value, ex.const(low)), ex.apply("<=", value, ex.const(high))]
+def _among(number: Expr, first: int, count: int) -> Expr:
+    if count == 1:
+        return ex.apply("==", number, ex.const(first))
+    return ex.all_of(
+        [ex.apply(">=", number, ex.const(first)), ex.apply("<", number, ex.const(first + count))]
+    )

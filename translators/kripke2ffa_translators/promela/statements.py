@@ -134,7 +134,7 @@ class Statements(Expressions):
         uses, fault = self.uses(reference, range(len(given), len(given) + 1))
         ways, offers = [Way(ex.truth(fault))], []
         for use in uses:
-            selected, channel, which = use
+            selected, channel, which, _ = use
             values = list(map(wrapped, given, channel.fields))
             if channel.capacity:
                 put = (
@@ -161,7 +161,7 @@ class Statements(Expressions):
         return Meaning(ways, receives=offers)
 
     def _take(self, use: Use, patterns: Sequence[Pattern], *, anywhere: bool, keeps: bool) -> Way:
-        selected, channel, which = use
+        selected, channel, which, _ = use
         wanted = self.wanted(use, patterns, anywhere=anywhere)
         place: Expr = ex.const(len(wanted) - 1)
         for earlier in reversed(range(len(wanted) - 1)):

@@ -187,7 +187,7 @@ class _Steps:
 
     def _rendezvous(self, sender: _Side, receiver: _Side, guards: list[Expr]) -> Step:
         """The sender loses control, and the receiver may keep it."""
-        (_, channel, which), values = sender.offer.use, sender.offer.values
+        (_, channel, which, _), values = sender.offer.use, sender.offer.values
         sent_at = sender.option.statements[0].position
         done: list[Effect] = [shown := channel.shown(which, values)]
         if sender.option.d_step:
@@ -236,9 +236,10 @@ class _Steps:
 def _takes(sent: Offer, wanted: Offer) -> Expr:
     if sent.use.channel is not wanted.use.channel:
         return ex.FALSE
-    same = ex.apply("==", sent.use.which, wanted.use.which)
-    fitting = matching(wanted.patterns, sent.values)
-    return ex.all_of([sent.use.selected, wanted.use.selected, same, fitting])
+    same = ex.apply("==", sent.use.number, wanted.use.number)
+    # Given that the two are the same, the simpler test says which channel it is.
+    selected = min(sent.use.selected, wanted.use.selected, key=lambda test: test.size)
+    return ex.all_of([same, selected, matching(wanted.patterns, sent.values)])
 
 
 def _positions(option: Option) -> list[Position]:
