@@ -177,6 +177,15 @@ def test_a_worker_is_killed_in_mid_search(client):
     assert result.counts["states"] == 3**15 - 1
 
 
+def test_safety_formulas_are_distributed(client):
+    resize(client, 2)
+    chain = k.load(MODELS / "buffers.gcl:Chain", N=7)
+    for formula in ("G (@put -> X !@get)", "G (@put -> X !@put)", "G !@put(0) || G !@get(1)"):
+        there = k.verify(chain, ltl=formula, client=client)
+        assert summary(there) == summary(k.verify(chain, ltl=formula))
+        assert there.counts["workers"] == 2
+
+
 def test_a_version_mismatch(client, monkeypatch):
     monkeypatch.setattr(connection, "__version__", "0.0.0")
     with pytest.raises(k.InputError, match=r"version mismatch.*has kripke2ffa 0\.1"):

@@ -17,8 +17,8 @@ def contents(kripke):
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
 def test_a_copy_has_the_same_states(copied):
     kripke = k.explore(k.load(MODELS / "philosophers.gcl", N=3))
-    kripke.model = None
     assert contents(copied(kripke)) == contents(kripke)
+    assert not k.verify(copied(kripke), deadlock=True)
 
 
 def test_threads_read_at_once(gcl):
