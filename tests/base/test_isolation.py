@@ -21,7 +21,11 @@ DEEP = (
     f"component C {{ var x : 0..400 = 0; prop p = ({CHAIN} 0) > 0; [tau] true -> x := {CHAIN} 0; }}"
 )
 WIDE = "component C { var x : 0..1 = 0; for i in 0..500 { [tau] true -> x := 1; } }"
-FILES = sorted(path for path in SAMPLES.iterdir() if path.is_file())
+FILES = [
+    *sorted(path for path in SAMPLES.iterdir() if path.is_file()),
+    MODELS / "line.wmod",
+    MODELS / "two_phase_commit.gcl",
+]
 
 pytestmark = pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 

@@ -182,6 +182,14 @@ def test_a_round_trip_that_keeps_the_traces(plain, tmp_path, extension, seed):
     assert refinement(system, spec)[0] == expected["refinement"][0]
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_round_trip_through_promela_keeps_the_deadlocks(plain, tmp_path, seed):
+    _, model, expected = plain(seed)
+    k.save(model, tmp_path / "S.pml")
+    (outcome,) = k.check(k.load(tmp_path / "S.pml"), "deadlock")
+    assert outcome.result.verdict == expected[str({"deadlock": True})]
+
+
 @pytest.mark.parametrize("seed", SEEDS[:3])
 def test_asking_from_several_threads(plain, gcl, seed):
     case, _, expected = plain(seed)

@@ -151,6 +151,7 @@ def test_label_order_does_not_matter(gcl, write):
     assert k.equivalent(model, k.load(write("x.aut", "des (0,2,2)\n(0,a,1)\n(1,b,0)")))
 
 
+@pytest.mark.filterwarnings("ignore::kripke2ffa.ModelWarning")
 def test_degenerate_automata():
     nothing, idle = k.Builder().state(0).build(), k.Builder().state(0, initial=True).build()
     assert (

@@ -74,8 +74,8 @@ CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Sing
             {"trace": None},
         ),
         (["verify", QUEUE, "--deadlock"], 0, {"trace": None}),
-        (["verify", QUEUE, "--always", "size < N"], 1, {"trace": ["put(0)"] * 3}),
-        (["verify", QUEUE, "--reaches", "slot[0] == 1"], 0, {"trace": ["put(1)"]}),
+        (["verify", QUEUE, "--always", "size(items) < N"], 1, {"trace": ["put(0)"] * 3}),
+        (["verify", QUEUE, "--reaches", "items == [1]"], 0, {"trace": ["put(1)"]}),
         (["verify", SINGLE, "--ltl", "G F @put(1)"], 1, {"cycle": ["put(0)", "get(0)"]}),
         (["verify", SAMPLES / "machine.aut", "--ctl", "AG EF @repair"], 0, {}),
         (
@@ -90,10 +90,10 @@ CHAIN, QUEUE, SINGLE = (f"{BUFFERS}:{name}" for name in ("Chain", "Queue", "Sing
         (["explore", QUEUE, "-D", "N"], 2, {}),
         (["explore", QUEUE, "-D", "N=two"], 2, {}),
         (["explore", QUEUE, "-DN=1"], 0, {"states": 3, "constants": {"N": 1}}),
-        (["verify", QUEUE, "--nonblocking", "--marked", "size == 0"], 0, {"trace": None}),
-        (["verify", QUEUE, "--nonblocking", "--marked", "size > N"], 1, {"trace": []}),
+        (["verify", QUEUE, "--nonblocking", "--marked", "size(items) == 0"], 0, {"trace": None}),
+        (["verify", QUEUE, "--nonblocking", "--marked", "size(items) > N"], 1, {"trace": []}),
         (["verify", QUEUE, "--deadlock", "--marked", "true"], 2, {}),
-        (["verify", QUEUE, SINGLE, "--always", "size < 2"], 0, {"states": 3}),
+        (["verify", QUEUE, SINGLE, "--always", "size(items) < 2"], 0, {"states": 3}),
         (["explore", QUEUE, "--timeout", "0"], 2, {}),
         (["explore", QUEUE, "-o", "OUT.txt"], 2, {}),
         (["explore", f"{BUFFERS}:Chian"], 2, {"hint": "did you mean `Chain`?"}),
@@ -122,6 +122,34 @@ def test_a_controller_in_parts(run, tmp_path):
     assert run("verify", plant, tmp_path / "whole.gen", "--nonblocking").code == 0
     again = run("synthesize", rules, plant, parts[0], "--split", "-o", tmp_path / "c.gen.gz")
     assert again.code == 2 and "also an input" in again.err
+
+
+PROMELA = """byte x;
+active proctype Setter() { x = START; printf("x is %d\\n", x); assert(x < 3) }
+active proctype Idler() { do :: skip od }
+#ifdef LIVE
+ltl set { <> (x > 0) }
+#endif
+"""
+
+
+def test_promela_with_macros_and_fairness(run, write):
+    def verdicts(*flags):
+        return {
+            c["name"]: c["verdict"] for c in run("check", path, *flags, "--json").data["checks"]
+        }
+
+    path = write("m.pml", PROMELA)
+    assert verdicts("-DSTART=(1+1)", "-D", "LIVE") == {
+        "assertions": "holds",
+        "deadlock": "holds",
+        "set": "fails",
+    }
+    assert verdicts("-DSTART=1,LIVE", "--fair")["set"] == "holds"
+    failed = run("check", path, "-D", "START=2*2")
+    assert failed.code == 1 and "x is 4" in failed.out and "printed" in failed.out
+    assert all(k.check(k.load(path, START="1 + 1", LIVE=1), fair=True))
+    assert run("check", path, "-DSTART=1,LIFE").code == 2
 
 
 def test_checks_in_json(run):
