@@ -22,7 +22,7 @@ import psutil
 from numpy.typing import NDArray
 
 from kripke2ffa.base import host, pool
-from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, StateLimit
+from kripke2ffa.base.errors import InputError, Interrupted, LimitReached, MemoryLimit, StateLimit
 from kripke2ffa.base.recursion import deep_recursion
 
 T = TypeVar("T")
@@ -78,17 +78,22 @@ class Budget:
         self.counts: Callable[[], dict[str, int]] = dict
         self._process = psutil.Process()
         self._baseline = self._resident()
-        self._excused = 0
+        self._excused = self._jobs = 0
         self._supervised: NDArray[Any] | None = None
         self._deadline = time.monotonic() + (limits.timeout or float("inf"))
         self._next_look = 0.0
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether no job of `run_all` is under way, and nothing is being compiled."""
+        return not self._jobs and not self._excused
 
     def exceeded(self, message: str) -> LimitReached:
         return LimitReached(message, self.counts())
 
     def out_of_memory(self) -> LimitReached:
         size = f"{self.max_memory / 2**20:,.0f} MiB"
-        return self.exceeded(f"reached the memory limit (--max-memory) of {size}")
+        return MemoryLimit(f"reached the memory limit (--max-memory) of {size}", self.counts())
 
     def check_states(self, count: int) -> None:
         if count > self.max_states:
@@ -182,16 +187,16 @@ class Budget:
                     pool.start(partial(work, number), ended)
                 except RuntimeError:
                     raise self.exceeded("the system has no memory for another thread") from None
-                running += 1
+                running, self._jobs = running + 1, self._jobs + 1
             while running:
                 with suppress(Empty):
                     failure = ended.get(timeout=_POLL_SECONDS)
-                    running -= 1
+                    running, self._jobs = running - 1, self._jobs - 1
                     if failure:
                         raise failure
                 self.checkpoint()
         except BaseException:
-            self.stop[0] = 1
+            self.stop[0], self._jobs = 1, self._jobs - running
             with suppress(Empty):  # one in a long step ends by itself later
                 for _ in range(running):
                     ended.get(timeout=10 * _POLL_SECONDS)
@@ -220,7 +225,7 @@ def enforce(limits: Limits | None = None) -> Iterator[Budget]:
         with deep_recursion():
             yield budget
     except MemoryError:
-        raise budget.exceeded("reached the system's memory limit") from None
+        raise MemoryLimit("reached the system's memory limit", budget.counts()) from None
     except Interrupted:
         raise
     except KeyboardInterrupt:

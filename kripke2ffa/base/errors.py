@@ -103,6 +103,10 @@ class StateLimit(LimitReached):
     """The limit that was reached is the one on states."""
 
 
+class MemoryLimit(LimitReached):
+    """The limit that was reached is the one on memory."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, with the counts so far in `reached`."""
 
