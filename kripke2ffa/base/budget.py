@@ -27,7 +27,7 @@ from kripke2ffa.base.recursion import deep_recursion
 
 T = TypeVar("T")
 
-COMPILING = "compiling kernels (only the first run does this)"
+COMPILING = "compiling kernels, which later runs will reuse"
 _POLL_SECONDS = 0.02
 _MEMORY_SHARE = 0.85
 _MAX_THREADS = 1024
