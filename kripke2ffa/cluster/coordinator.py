@@ -53,7 +53,7 @@ def _plan(query: Query, shards: int) -> Plan:
     trial = Search(Machine(query))
     trial.explore()
     layout, sample = trial.machine.layout, trial.sample()
-    packing = tuning.tuned_packing(layout, sample)
+    packing = tuning.tuned_packing(query, layout, sample)
     cells = spreading_cells(layout, sample, shards)
     return Plan(query, packing, Layout(query.program, packing).mask(cells))
 

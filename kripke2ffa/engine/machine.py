@@ -28,6 +28,8 @@ from kripke2ffa.engine.successors import (
     Observer,
     Stepper,
 )
+from kripke2ffa.engine.symmetry.group import Symmetry
+from kripke2ffa.engine.symmetry.sorter import Sorter
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Expr
@@ -61,6 +63,7 @@ class Query:
     """Search for a state that satisfies `goal`, a deadlock, or a step that the observer flanks.
 
     In place of the last two, a `monitor` may look for a run that settles a formula.
+    With a `symmetry`, one state stands for all its images.
     """
 
     program: Program
@@ -69,6 +72,7 @@ class Query:
     observer: Observer | None = None
     monitor: Monitor | None = None
     reductions: tuple[Reduction, ...] = ()
+    symmetry: Symmetry | None = None
 
 
 Reducer = Callable[[Query], Query]
@@ -103,6 +107,7 @@ class Machine:
         self._spent = _HEAD_START if self.tuned else -math.inf
         self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
         self._reading: Compiled | None = None
+        self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
         self.stepper = Stepper(
             self._reduced(),
             query.deadlock,
@@ -112,6 +117,7 @@ class Machine:
             self._follower(),
             int(self.layout.places[-1]),
             (1 << bits) - 1,
+            self.sorter.address if self.sorter else 0,
         )
         self.out = self.buffers()
 
@@ -141,7 +147,7 @@ class Machine:
 
     def commuting(self) -> Commuting:
         """Beside a monitor, only quiet steps commute. A stutter has a group of its own."""
-        if self.query.reductions:  # the other way round a diamond may be left out
+        if self.query.reductions or self.sorter:  # the other way round a diamond may be left out
             return ALL_NEEDED
         needed, shift = plain = commuting(self.program, self.query.observer)
         if self.query.monitor is None or len(needed) == 0:
@@ -191,9 +197,19 @@ class Machine:
     def fired(self, buffers: Iterable[Buffers]) -> Fired:
         flags, events = np.any([out.fired for out in buffers], axis=0), len(self.program.events)
         positions = (self.native.module.positions[i] for i in np.flatnonzero(flags[events:]))
-        return Fired(frozenset(np.flatnonzero(flags[:events]).tolist()), frozenset(positions))
+        happened = frozenset(np.flatnonzero(flags[:events]).tolist())
+        if self.query.symmetry:
+            happened = self.query.symmetry.with_images(happened)
+        return Fired(happened, frozenset(positions))
 
     def initial_states(self) -> Iterator[Array]:
+        for states in self.model_starts():
+            if self.sorter:
+                self.sorter.represent(states)
+            yield from self._begun(states) if self.query.monitor else [states]
+
+    def model_starts(self) -> Iterator[Array]:
+        """The initial states as they are: not read by a monitor, nor replaced by an image."""
         constraint = self.program.constraint
         test = None if constraint.always_true else compiled_condition(self.layout, constraint)
         for states in self.layout.candidates(self.stepper.observer.initial):
@@ -203,7 +219,7 @@ class Machine:
                 if (values == ERROR).any():
                     raise explain(self.layout, states[np.argmax(values == ERROR)], constraint, None)
                 states = states[values.view(np.bool_)]
-            yield from self._begun(states) if self.query.monitor else [states]
+            yield states
 
     def _begun(self, states: Array) -> Iterator[Array]:
         while len(states):

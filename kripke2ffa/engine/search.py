@@ -68,7 +68,7 @@ def finished(query: Query, *, record: bool = False, look: Look = lambda _: False
     del trial
 
     def tuned(domains: ranges.Domains) -> Search:
-        machine = Machine(query, tuning.tuned_packing(layout, sample, domains))
+        machine = Machine(query, tuning.tuned_packing(query, layout, sample, domains))
         (final := Search(machine, record=record)).explore(look)
         return final
 

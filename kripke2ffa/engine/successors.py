@@ -38,7 +38,10 @@ class Observer(NamedTuple):
 
 
 class Stepper(NamedTuple):
-    """`address` is the model's code. An observer or a monitor has `mask` bits at `place`."""
+    """`address` is the model's code. An observer or a monitor has `mask` bits at `place`.
+
+    Unless `sorter` is 0, the code there replaces each finished row by its representative.
+    """
 
     address: int
     stop_at_deadlock: bool
@@ -48,6 +51,7 @@ class Stepper(NamedTuple):
     follower: Follower
     place: int
     mask: int
+    sorter: int
 
 
 class Buffers(NamedTuple):
@@ -80,6 +84,8 @@ def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
         if count < 0:
             out.tally[ROWS], out.tally[FINDING] = used, count
             return parent
+        if stepper.sorter:
+            call(stepper.sorter, 0, address_of(out.rows[used:], 0), count, out.rows.shape[1])
         for row in range(unsigned(used), unsigned(used + count)):
             out.parents[row] = parent
         used += count

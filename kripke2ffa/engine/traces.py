@@ -44,10 +44,22 @@ def run_to(machine: Machine, finding: Finding, link_to: Callable[[Array, int], L
         next(machine.expansions(finding.state[None].copy()))
         states.append(machine.out.rows[0, :-1])
         tags.append(int(machine.out.rows[0, -1]))
+    states, tags, _ = real(machine, states, tags)
     run = replay(machine.layout, states, tags)
     if finding.kind == ERROR:
-        raise explain(machine.layout, finding.state, machine.query.goal, run)
+        raise explain(machine.layout, states[-1], machine.query.goal, run)
     return run
+
+
+def real(
+    machine: Machine, packed: list[Array], tags: list[int], loop: int | None = None
+) -> tuple[list[Array], list[int], int | None]:
+    """Under a symmetry, stored states only stand for those of a run."""
+    if machine.query.symmetry is None:
+        return packed, tags, loop
+    from kripke2ffa.engine.symmetry.lifting import lifted
+
+    return lifted(machine, packed, tags, loop)
 
 
 def replay(layout: Layout, packed: list[Array], tags: list[int], loop: int | None = None) -> Run:

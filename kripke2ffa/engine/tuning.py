@@ -9,6 +9,7 @@ import numpy as np
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.layout import Layout, Packing, Tree, balanced, widths
+from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.ranges import Domains, narrowed
 from kripke2ffa.jit import kernel, unsigned, wide
 
@@ -26,9 +27,13 @@ def sample_size(layout: Layout) -> int:
     return min(_MOST_STATES, _MOST_ENTRIES // cells) if cells <= _MOST_CELLS else 0
 
 
-def tuned_packing(layout: Layout, sample: Array, domains: Domains | None = None) -> Packing:
+def tuned_packing(
+    query: Query, layout: Layout, sample: Array, domains: Domains | None = None
+) -> Packing:
     """`sample` has states that are packed by `layout`."""
     domains, spare_bits = domains or narrowed(layout.program), layout.packing.spare_bits
+    if query.symmetry:
+        domains = query.symmetry.widened(domains)
     sizes = np.array(widths(layout.program, domains, spare_bits))
     cells = np.arange(len(sizes))
     if sizes.sum() <= 64 or not len(sample):

@@ -21,7 +21,7 @@ from kripke2ffa.checking.temporal.space import (
     edges_of,
 )
 from kripke2ffa.engine.store import CHUNK
-from kripke2ffa.engine.traces import replay
+from kripke2ffa.engine.traces import real, replay
 from kripke2ffa.jit import kernel, stopped
 from kripke2ffa.model.runs import Run
 
@@ -122,4 +122,4 @@ def run_of(space: Space, path: Path) -> Run:
     if path.loop is not None:
         path = tightened(space, path)
     states = list(space.store.at(np.array(path.nodes)))
-    return replay(space.machine.layout, states, path.tags, path.loop)
+    return replay(space.machine.layout, *real(space.machine, states, path.tags, path.loop))
