@@ -43,7 +43,7 @@ class Term:
 
 Bound = Array | int
 Shown = dict[Term, Array]
-"""Values in each state. A term with a `fold` has that of the operands which are known so far."""
+"""A value for each kind of state. A term with a `fold` has that of its operands so far."""
 
 
 class Conditions:

@@ -50,8 +50,8 @@ class Node:
 
     `steps` is the automaton of a leaf, or else a product whose state q has each of the `children`
     in state `children[child][q]`. It still has the labels that are `hidden` here, a mask whose
-    last entry is for `TAU`, and an event's `twin` stands for it there.
-    `looks` speaks of the states of `automaton`.
+    last entry is for `TAU`, and an event's `twin` stands for it there. `looks` speaks of the
+    states of `automaton`.
     """
 
     leaves: tuple[Leaf, ...]
@@ -64,7 +64,7 @@ class Node:
     looks: Looks
 
     @cached_property
-    def kinds(self) -> dict[str, int]:
+    def event_kinds(self) -> dict[str, int]:
         return twins.kinds(self.automaton)
 
     @property
@@ -99,8 +99,8 @@ def joined(left: Node, right: Node, kept: Kept, view: View, effort: int) -> Node
     doing(f"composing {name} with {other}")
     firsts: dict[tuple[int | None, int | None, bool], str] = {}
     twin = {}
-    for event in merged([left.kinds, right.kinds]):
-        kind = left.kinds.get(event), right.kinds.get(event), kept(event)
+    for event in merged([left.event_kinds, right.event_kinds]):
+        kind = left.event_kinds.get(event), right.event_kinds.get(event), kept(event)
         twin[event] = firsts.setdefault(kind, event)
     alphabet, pairs = list(firsts.values()), None
     if max(left.automaton.states, right.automaton.states) * len(alphabet) <= effort:
