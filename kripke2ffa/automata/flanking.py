@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from kripke2ffa.automata.automaton import Automaton
+from kripke2ffa.automata.automaton import Automaton, chain
 from kripke2ffa.automata.ffa import FFA, deterministic
 from kripke2ffa.automata.minimise import minimised
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
@@ -14,6 +14,7 @@ from kripke2ffa.automata.silence import without_silence
 from kripke2ffa.automata.subsets import Classes, classes
 from kripke2ffa.automata.watchers import watched
 from kripke2ffa.base import budget
+from kripke2ffa.jit.workshop import rehearsal
 
 LEAST_EFFORT = 1 << 20
 _GROWTH = 4
@@ -96,3 +97,10 @@ def _nondeterministic(automaton: Automaton, effort: int) -> FFA | None:
     if minimal.complete and not first_gap(minimal, sound.unflanked):
         return FFA(plain, sound.unflanked, "antichain")
     return watched(plain, sound.unflanked, doubtful, effort)
+
+
+@rehearsal
+def _rehearse() -> None:
+    word = chain("aab", "ab")
+    ffa = flanked(replace(word, initial=word.graph.targets))  # several starts: not deterministic
+    flanked((ffa | ffa).automaton)

@@ -9,12 +9,14 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.layout import Layout
-from kripke2ffa.engine.machine import Finding, Machine, explain
+from kripke2ffa.engine.machine import Finding, Machine, Query, explain
 from kripke2ffa.engine.reading import stutter_tag
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import FLANK
 from kripke2ffa.engine.sweep import Levels
+from kripke2ffa.jit.workshop import rehearsal
 from kripke2ffa.model import interpreter
+from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import Run
 
 _LINK_BATCH = 1 << 12
@@ -132,3 +134,10 @@ def _first_links(machine: Machine, states: Array) -> dict[bytes, Link]:
         for row, parent in zip(rows, parents[machine.out.parents[: len(rows)]], strict=True):
             links.setdefault(row[:-1].tobytes(), Link(parent, int(row[-1])))
     return links
+
+
+@rehearsal
+def _rehearse() -> None:
+    machine = Machine(Query(Program((), (), (), ())))
+    Store(machine.layout).states(0, 0)
+    next(machine.expansions(next(machine.initial_states())))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import types
+from numba.core import codegen, types
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import intrinsic
 
@@ -29,6 +29,12 @@ def callee(function: Callable[..., Any], kind: str) -> tuple[Any, Any]:
         made = _jitted(function, no_cpython_wrapper=True, forceinline=kind == "inline")
     cpu_target.typing_context.refresh()
     return made, cpu_target.typing_context.resolve_value_type(made)
+
+
+def make_no_machine_code() -> None:
+    """Numba would make some for each helper, and only its text is used. This is process-wide."""
+    codegen.JITCodeLibrary._finalize_specific = lambda library: None
+    codegen.JITCPUCodegen.set_env = lambda generator, name, environment: None
 
 
 def dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:

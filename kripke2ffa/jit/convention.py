@@ -76,7 +76,7 @@ class _Sample(NamedTuple):
 
 
 def _echo(sample: _Sample, out: Array, last: int) -> tuple[int, int, int]:
-    out[1] = sample.grid[1, 2]
+    out[1] = min(sample.grid[1, 2], last)  # a call, which must be linked in
     return sample.number, sample.grid.shape[1], last
 
 

@@ -17,7 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from kripke2ffa.base import budget
+from kripke2ffa.base import budget, host
 from kripke2ffa.base.cache import cache_folder
 from kripke2ffa.jit import convention, target, workshop
 
@@ -59,6 +59,7 @@ class Kernel:
     def _compile(self, file: str, shape: Any) -> bytes | None:
         if progress := budget.current().limits.progress:
             progress(budget.COMPILING, {})
+        workshop.rehearse(min(budget.current().threads, host.cores()) - 1)
         if stored := workshop.compiled(self.function, shape):
             _write(file, stored)
         return stored

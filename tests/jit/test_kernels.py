@@ -1,5 +1,6 @@
 """Compiling kernels: whatever the user has told numba, and if its calling convention changes."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -36,6 +37,33 @@ def test_the_users_numba_settings_do_not_matter(tmp_path):
     assert list((tmp_path / "cache").glob("*_mark_values*"))
 
 
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("automata.flanking", "_refine"),
+        ("engine.traces", "_read"),
+        ("checking.temporal.ltl", "_walk"),
+    ],
+)
+def test_a_rehearsal_reaches_its_kernels(module, name, monkeypatch):
+    called, call = [], kernels.Kernel.__call__
+    monkeypatch.setattr(
+        kernels.Kernel, "__call__", lambda k, *given: called.append(k) or call(k, *given)
+    )
+    importlib.import_module(f"kripke2ffa.{module}")._rehearse()
+    assert name in {each.function.__name__ for each in called}
+
+
+def test_a_rehearsal_fills_the_cache_from_another_process(tmp_path, monkeypatch):
+    started, start = [], workshop._started
+    monkeypatch.setattr(workshop, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(workshop, "_rehearsals", ["kripke2ffa.engine.traces:_rehearse"])
+    monkeypatch.setattr(workshop, "_started", lambda *given: started.append(start(*given)))
+    workshop.rehearse(3)
+    assert [process.wait() for process in started] == [0]
+    assert list(tmp_path.glob("*expand_batch*"))
+
+
 class Pair(NamedTuple):
     values: np.ndarray
     flag: bool
@@ -58,8 +86,9 @@ BROKEN = {
 
 @pytest.mark.parametrize("fault", BROKEN)
 def test_a_failed_self_test_falls_back_on_numbas_own_call(fault, monkeypatch):
-    start = f"from kripke2ffa.jit import convention; {BROKEN[fault]}; {workshop._START}"
-    monkeypatch.setattr(workshop, "_START", start)
+    start = f"from kripke2ffa.jit import convention, workshop; {BROKEN[fault]}"
+    monkeypatch.setattr(workshop, "_IMPORT", start)
+    monkeypatch.setattr(workshop, "_rehearsals", [])
     monkeypatch.setattr(workshop, "_process", workshop._process.__wrapped__)
     monkeypatch.setattr(kernels, "_read", lambda file: None)
     monkeypatch.setattr(convention, "Code", None)

@@ -22,10 +22,11 @@ from kripke2ffa.checking.temporal.memory import Place, memory_for
 from kripke2ffa.checking.temporal.paths import Path, run_of
 from kripke2ffa.checking.temporal.space import Space
 from kripke2ffa.checking.temporal.terms import Term, Terms
-from kripke2ffa.engine.machine import Query, Reducer
+from kripke2ffa.engine.machine import Machine, Query, Reducer
 from kripke2ffa.engine.reading import Steps
 from kripke2ffa.engine.search import Search, Searched, Searcher, finished
 from kripke2ffa.engine.store import Store
+from kripke2ffa.jit.workshop import rehearsal
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.formulas import Formula, Holds, Never, atoms
@@ -112,7 +113,7 @@ class _Hunt:
         search = finished(self._query, look=self._look)
         if not (self._found or search.finding):
             budget.current().activity = "looking for a cycle"
-            self._search(Space.of(search), search.revisited)
+            self.search(Space.of(search), search.revisited)
         if self._found is None:
             return Answer(search.searched())
         space, lasso = self._found
@@ -123,7 +124,7 @@ class _Hunt:
         stored, limit = len(search.store), search.budget.max_states
         first = stored if stored > limit else max(SMALLEST_LOOK, stored // _FIRST_STATES)
         expanded = search.levels.at(search.levels.depth).start
-        if self._search(Space.of(search, min(first, expanded)), search.revisited):
+        if self.search(Space.of(search, min(first, expanded)), search.revisited):
             return True
         size = min(max(SMALLEST_LOOK, stored // _DEEP_STATES), limit)
         store = Store(search.machine.layout)
@@ -132,9 +133,9 @@ class _Hunt:
         store.add(initial[owing])  # first, since no cycle is accepted among the idle states
         store.add(initial[~owing])
         dive(sample := Space(search.machine, store, len(store), size, grows=True))
-        return self._search(sample, np.ones(len(store), np.bool_))
+        return self.search(sample, np.ones(len(store), np.bool_))
 
-    def _search(self, space: Space, nodes: Array) -> bool:
+    def search(self, space: Space, nodes: Array) -> bool:
         """Starts from those nodes of the mask that owe something, but nothing hopeless."""
         if not (nodes := nodes[: space.size]).any():
             return False
@@ -146,3 +147,16 @@ class _Hunt:
         if lasso := Cycles(space, self._duties, self._places).lasso(roots):
             self._found = space, lasso
         return lasso is not None
+
+
+@rehearsal
+def _rehearse() -> None:
+    """Finds the stutter of an empty program, as a sample does."""
+    terms = Terms()
+    wrong = automaton.of_term(
+        terms, terms.release(terms.false, terms.opposite(terms.atom(Taken(Steps()))))
+    )
+    product = _Product.of(Program((), (), (), ()), wrong, [])
+    machine = Machine(product.query)
+    (store := Store(machine.layout)).add(next(machine.initial_states()))
+    _Hunt(product).search(Space(machine, store, 2, 2, grows=True), np.ones(2, np.bool_))
