@@ -91,6 +91,13 @@ class Layout:
         words, fields = row.tolist(), self._fields[:-1]
         return tuple([(words[at >> 6] >> (at & 63) & (1 << n) - 1) + low for at, n, low in fields])
 
+    def pack(self, state: State) -> Array:
+        """The spare field is 0."""
+        words = [0] * self.words
+        for (at, _, low), value in zip(self._fields[:-1], state, strict=True):
+            words[at >> 6] |= value - low << (at & 63)
+        return np.array([signed(word) for word in words], np.int64)
+
     def columns(self, rows: Array) -> Iterator[Array]:
         """The raw contents of each cell, the spare one too, in many states."""
         for at, size, _ in self._fields:
