@@ -3,10 +3,11 @@
 They are bits and not cells, so that steps on different members of one set are seen to be apart.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from kripke2ffa.model import effects
-from kripke2ffa.model.commands import with_stages
+from kripke2ffa.model.commands import Command, with_stages
 from kripke2ffa.model.effects import Update
 from kripke2ffa.model.expressions import Cell, Const, Expr, Op
 from kripke2ffa.model.program import Program, Rule
@@ -38,19 +39,32 @@ class Footprints:
             first += width * variable.cells
 
     def of(self, rule: Rule) -> Footprint:
-        read, written = self._read(rule.choice), 0
-        for command in with_stages([command for part in rule.parts for command in part]):
-            expressions = [command.guard, command.choice, *command.checks, *(command.loop or ())]
-            for effect in effects.nested(command.updates):
-                if isinstance(effect, Update):
-                    changed, operands = _changed(effect)
-                    written |= self._bits(effect.target, changed)
-                    expressions += [effect.target.args[0], *operands]
-                else:
-                    expressions += effects.operands(effect)
-            for expression in expressions:
-                read |= self._read(expression)
+        commands = [command for part in rule.parts for command in part]
+        expressions = [rule.choice, *(command.guard for command in commands)]
+        expressions += (operand for command in commands for operand in operands(command))
+        read = written = 0
+        for bits in self.read_by(expressions):
+            read |= bits
+        for command in commands:
+            for update in command.writes():
+                written |= self.written_by(update)
         return Footprint(read, written)
+
+    def read_by(self, expressions: Iterable[Expr]) -> Iterator[int]:
+        """The bits of each access to a cell."""
+        pending = list(expressions)
+        while pending:
+            node, mask = pending.pop(), -1
+            if isinstance(node, Op) and node.name in ("&", "ones"):
+                match node.args:
+                    case Cell() as cell, Const(low=mask):
+                        node = cell
+            if isinstance(node, Cell):
+                yield self._bits(node, mask)
+            pending += node.args
+
+    def written_by(self, update: Update) -> int:
+        return self._bits(update.target, _changed(update)[0])
 
     def _bits(self, cell: Cell, mask: int) -> int:
         """These bits of each cell that the index may pick."""
@@ -60,35 +74,35 @@ class Footprints:
         lowest_bits = ((1 << width * (index.high - index.low + 1)) - 1) // whole
         return share * lowest_bits << first + width * index.low
 
-    def _read(self, expression: Expr) -> int:
-        found, pending = 0, [expression]
-        while pending:
-            node, mask = pending.pop(), -1
-            if isinstance(node, Op) and node.name in ("&", "ones"):
-                match node.args:
-                    case Cell() as cell, Const(low=mask):
-                        node = cell
-            if isinstance(node, Cell):
-                found |= self._bits(node, mask)
-            pending += node.args
-        return found
+
+def operands(first: Command) -> Iterator[Expr]:
+    """What the outcome of a step depends on, besides its first guard and the bits that it keeps."""
+    yield from (stage_command.guard for stage_command in with_stages([first])[1:])
+    for command in with_stages([first]):
+        yield from (command.choice, *command.checks, *(command.loop or ()))
+        for effect in effects.nested(command.updates):
+            if isinstance(effect, Update):
+                yield from (effect.target.args[0], *_changed(effect)[1])
+            else:
+                yield from effects.operands(effect)
 
 
 def _changed(update: Update) -> tuple[int, list[Expr]]:
     """The bits that an update may change, and all else that their new values depend on."""
     target, value = update
-    mask, operands = 0, []
+    mask, others = 0, list[Expr]()
     while isinstance(value, Op) and value.name in ("|", "&"):
         inner, other = value.args
         if value.name == "|":
             mask |= _possible(other)
         else:
             mask |= ~other.low & _possible(target) if isinstance(other, Const) else -1
-        value, operands = inner, [*operands, other]
-    return (mask, operands) if _same(value, target) else (-1, [update.value])
+        value, others = inner, [*others, other]
+    return (mask, others) if same_cell(value, target) else (-1, [update.value])
 
 
-def _same(value: Expr, target: Cell) -> bool:
+def same_cell(value: Expr, target: Cell) -> bool:
+    """Whether both are sure to be one cell."""
     if not isinstance(value, Cell) or value.variable is not target.variable:
         return False
     own, other = value.args[0], target.args[0]
