@@ -1,0 +1,1 @@
+"""The automatic choice between the plain search, the reductions and the modular methods."""
