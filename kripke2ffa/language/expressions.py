@@ -8,6 +8,7 @@ from kripke2ffa.base.errors import InputError
 from kripke2ffa.language import calls, paths
 from kripke2ffa.language.binders import among, bindings
 from kripke2ffa.language.evaluator import Ambiguous, Evaluator, arguments_of
+from kripke2ffa.language.instances import by_cases
 from kripke2ffa.language.operators import arithmetic, compared, ordered
 from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.language.scopes import Scope
@@ -42,7 +43,7 @@ class Expressions(Evaluator):
             case "index":
                 return paths.index(self, node, scope)
             case "at":
-                return paths.at_label(self, node, scope)
+                return by_cases(self, node, scope, None) or paths.at_label(self, node, scope)
             case "call":
                 return calls.call(self, node, scope, expected)
             case "conjunction" | "disjunction" | "implication":
@@ -78,7 +79,7 @@ class Expressions(Evaluator):
             root = root.children[0]
         whole = scope.find(root.children[0]) if root.data == "name" else None
         if not isinstance(whole, Value) or root.children[0] in self.names.owners:
-            return paths.field(self, node, scope, expected)
+            return by_cases(self, node, scope, expected) or paths.field(self, node, scope, expected)
         if (key := (id(node), id(whole))) not in self._fields:
             self._fields[key] = paths.field(self, node, scope, expected), node, whole
         return self._fields[key][0]

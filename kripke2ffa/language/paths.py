@@ -1,6 +1,6 @@
 """Reads what names something: `x`, `a[i]`, `r.field`, `Cell(0).full` and `P(0) at label`."""
 
-from collections.abc import Iterator
+import itertools
 
 from lark import Token
 
@@ -191,16 +191,9 @@ def _owner(reader: Evaluator, node: Node, scope: Scope) -> str | None:
 
 
 def _instance(reader: Evaluator, call: list[Node], parameters: list[Type], scope: Scope) -> str:
-    def shown() -> Iterator[str]:
-        for number, argument in enumerate(arguments_of(call[1]) if call[1:] else []):
-            try:
-                yield reader.shown(argument, scope, next(iter(parameters[number:]), INT64))
-            except InputError as error:
-                if not reader.typed(argument, scope).static:
-                    error.hint = f"use a quantifier: `exists i in T: i == e && {call[0]}(i).x`"
-                raise
-
-    return label(str(call[0]), list(shown()))
+    types = itertools.chain(parameters, itertools.repeat(INT64))
+    arguments = arguments_of(call[1]) if call[1:] else []
+    return label(str(call[0]), [reader.shown(a, scope, next(types)) for a in arguments])
 
 
 def target(reader: Evaluator, node: Node, scope: Scope) -> Place:

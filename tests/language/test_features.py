@@ -236,3 +236,16 @@ def test_imports(gcl, write, tmp_path):
 
 def test_a_symmetric_instance_can_be_picked_by_its_title():
     assert "store(1,0)" in k.load(f"{MODELS}/german.gcl:Cache(1)").alphabet
+
+
+def test_the_state_can_say_which_instance_is_meant(gcl):
+    model = gcl("""type Id = symmetric 0..2; action take(Id);
+        component Owner { var who : optional Id = none; for i in Id { [take(i)] who == none -> who := i; } }
+        component User(i : Id) { var has : bool = false; [take(i)] true -> has := true; }
+        component C { var turn : 0..1 = 0; prop ready = P(turn) at idle || P(turn).n == 1;
+          process P(i : 0..1) { var n : 0..1 = 0; loop { idle: [tau] turn == i -> n := 1; turn := 1 - i, n := 0; } } }
+        system S = Owner || C || par i in Id: User(i);""")
+    assert k.verify(model, always="ready && (who != none => User(who).has) && P(1 - turn) at idle")
+    assert not k.verify(model, always="P(turn) at idle")
+    with pytest.raises(k.ModelError, match="`none` is used"):
+        k.verify(model, always="User(who).has")
