@@ -13,7 +13,7 @@ from typing import NamedTuple
 from lark import Token
 
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import InputError
+from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.language.atomic import STEPS, Atomic, statements_of
 from kripke2ffa.language.binders import Bound, bindings, bound_value, in_order, names_of
 from kripke2ffa.language.commands import Commands
@@ -49,7 +49,7 @@ class Statements:
         self._name, self._node, self._scope = name, node, scope
         self._commands, self._reader = commands, commands.reader
         self._hidden = Hidden(self._reader, variables, name)
-        self._titles = ["start", "ended"]
+        self._titles: list[Position | str] = ["start", "ended"]
         self._edges: dict[int, Callable[[], _Edges]] = {END: list}
         self._tests: set[int] = set()
         self._labels: defaultdict[str, list[int]] = defaultdict(list)
@@ -74,11 +74,7 @@ class Statements:
 
     def _numbered(self) -> Locations:
         self._block(self._node.children[3].children, self._scope, _Span(START, END, None))
-        uses: Counter[str] = Counter()
-        for location, title in enumerate(self._titles):
-            uses[title] += 1
-            self._titles[location] += f" #{uses[title]}" if uses[title] > 1 else ""
-        domain = Domain.enumeration(tuple(self._titles))
+        domain = Domain.enumeration(_distinct(self._titles))
         counter = Variable(self._name, domain, (START,), position=self._scope.place(self._node))
         return Locations(counter, dict(self._labels))
 
@@ -110,7 +106,7 @@ class Statements:
         """Gives the scope for the statements after it."""
         self._reader.spend(1, node, scope)
         entry, exit_, _ = span
-        self._titles[entry] = f"line {scope.place(node).line}"
+        self._titles[entry] = scope.place(node)
         match node.data, node.children:
             case "labelled", [name, statement]:
                 if self._label_tokens.setdefault(name, name) is not name:
@@ -234,6 +230,20 @@ class Statements:
         return [
             edge for command, target in edges for edge in self._first_steps(command, target, rest)
         ]
+
+
+def _distinct(titles: Sequence[Position | str]) -> tuple[str, ...]:
+    """A location is known by its line, or by line and column if it is not the line's first."""
+    first: dict[int, Position] = {}
+    uses: Counter[str] = Counter()
+    names = []
+    for title in titles:
+        if isinstance(title, Position):
+            is_first = first.setdefault(title.line, title) == title
+            title = f"line {title.line}" if is_first else f"line {title.line}:{title.column}"
+        uses[title] += 1
+        names.append(title if uses[title] == 1 else f"{title} #{uses[title]}")
+    return tuple(names)
 
 
 def _after_loop(node: Node, scope: Scope, span: _Span) -> int:
