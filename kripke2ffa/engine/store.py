@@ -30,9 +30,10 @@ from kripke2ffa.engine.table import (
     widened,
     without_slots,
 )
-from kripke2ffa.jit import helper, inline, kernel, positions_of_ones, unsigned
+from kripke2ffa.jit import helper, inline, kernel, positions_of_ones, unsigned, wide
 
 _RECENT = 1 << 16
+_KNOWN = 1 << 14
 _NARROW_PARTS = 1 << 24
 CHUNK = 128
 """How many states are unpacked at a time."""
@@ -60,12 +61,14 @@ class Scratch(NamedTuple):
     """One thread's working arrays. `chunk` has the states that it unpacked last.
 
     `recent`, unless empty, has some root keys that the thread has added, by their hash.
+    `known` has some keys of parts in the same way, each with its number.
     """
 
     chunk: Chunk
     numbers: Array
     changed: Array
     table: Array
+    known: Array
     recent: Array
 
     def forget(self) -> None:
@@ -101,9 +104,11 @@ class Store:
     def scratch(self, *, numbered: bool) -> Scratch:
         """Unless added states must be `numbered`, most repeats are dropped before the table."""
         nodes, recent = 2 * self.tables.words - 1, 0 if numbered else _RECENT
-        shapes = [(nodes, BATCH), (4, BATCH), (4, BATCH), (recent,)]
+        known = _KNOWN if nodes > 1 else 0
+        shapes = [(nodes, BATCH), (4, BATCH), (4, BATCH), (known, 2), (recent,)]
         scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
         scratch.forget()
+        scratch.known[:1, 0] = 1  # as in `forget`
         return scratch
 
     def _chunk(self, size: int, make: Callable[[tuple[int, ...]], Array]) -> Chunk:
@@ -195,19 +200,10 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
     which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
     for node in range(root):
         _keys_at(node, tables, rows, picks, numbers, keys)
-        own = numbers[node]
-        if len(parents) == 0:
-            intern(tables.parts, keys, keys, own, len(picks), scratch.table)
-            continue
-        old_keys, old_numbers = scratch.chunk.keys[node], scratch.chunk.numbers[node]
-        count = 0
-        for i in range(unsigned(len(picks))):
-            key, parent = keys[i], unsigned(parents[unsigned(picks[i])])
-            own[i], which[unsigned(count)], keys[unsigned(count)] = old_numbers[parent], i, key
-            count += key != old_keys[parent]
-        intern(tables.parts, keys, keys, found, count, scratch.table)
-        for i in range(count):
-            own[unsigned(which[i])] = found[i]
+        if len(parents):
+            _number_parts(node, tables, scratch, picks, parents)
+        else:
+            intern(tables.parts, keys, keys, numbers[node], len(picks), scratch.table)
     _keys_at(root, tables, rows, picks, numbers, keys)
     count = _drop_recent(scratch.recent, keys, which[: len(picks)])
     for i in range(unsigned(count)):
@@ -216,6 +212,36 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
         found[i] = rows[row, unsigned(tables.words)] if rows.shape[1] > tables.words else 0
     intern(tables.roots, keys, found, numbers[root], count, scratch.table)
     return count
+
+
+@inline
+def _number_parts(
+    node: int, tables: Tables, scratch: Scratch, picks: Array, parents: Array
+) -> None:
+    """Numbers the keys at a node. Most are the parent's, or known, and never reach the table."""
+    which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
+    old_keys, old_numbers = scratch.chunk.keys[node], scratch.chunk.numbers[node]
+    own, known, changed = scratch.numbers[node], scratch.known, unsigned(0)
+    for i in range(unsigned(len(picks))):
+        key, parent = keys[i], unsigned(parents[unsigned(picks[i])])
+        own[i], which[changed], keys[changed] = old_numbers[parent], i, key
+        changed += unsigned(key != old_keys[parent])
+    unknown = unsigned(0)
+    for turn in range(changed):
+        i, key = unsigned(which[turn]), keys[turn]
+        at = _slot(key, _KNOWN)
+        own[i], which[unknown], keys[unknown] = known[at, 1], i, key
+        unknown += unsigned(known[at, 0] != key)
+    intern(tables.parts, keys, keys, found, wide(unknown), scratch.table)
+    for turn in range(unknown):
+        at = _slot(keys[turn], _KNOWN)
+        known[at, 0] = keys[turn]
+        known[at, 1] = own[unsigned(which[turn])] = found[turn]
+
+
+@inline
+def _slot(key: int, slots: int) -> int:
+    return unsigned(key * 0x2545F4914F6CDD1D >> 48 & slots - 1)
 
 
 @inline
@@ -249,7 +275,7 @@ def _drop_recent(recent: Array, keys: Array, fresh: Array) -> int:
     if len(recent) == 0:
         return len(fresh)
     for i in range(unsigned(len(fresh))):
-        at = unsigned(keys[i] * 0x2545F4914F6CDD1D >> 48 & _RECENT - 1)
+        at = _slot(keys[i], _RECENT)
         fresh[i], recent[at] = recent[at] != keys[i], keys[i]
     count = positions_of_ones(fresh)
     for i in range(unsigned(count)):

@@ -90,14 +90,16 @@ def lengthened(table: Table, needed: int, budget: Budget) -> Table:
         raise budget.exceeded(f"reached the limit of {_MAX_KEYS:,} states in one process")
     wanted = max(table.capacity, 1 << 13)
     while wanted < needed:  # small tables grow fast to save time, and large ones slowly for memory
-        wanted += 3 * wanted if wanted < 1 << 21 else wanted // 2
+        wanted = (
+            4 * wanted if wanted < 1 << 23 else 2 * wanted if wanted < 1 << 24 else wanted * 3 // 2
+        )
     affordable = int((budget.free_memory() + width * count) / (width + 4 / _LOAD))
     capacity, log = min(wanted, affordable, _MAX_KEYS), table.log
     if capacity < min(needed + count // 32, _MAX_KEYS):
         raise budget.out_of_memory()
     if len(log) < capacity * width + 8:
         # Untouched pages cost nothing, and a roomy log is seldom copied.
-        keys = min(16 * capacity, affordable) if capacity > 1 << 17 else capacity
+        keys = min(64 * capacity, affordable) if capacity > 1 << 17 else capacity
         log = np.empty(keys * width + 8, np.uint8)
         log[: count * width] = table.log[: count * width]
     return table._replace(log=log, capacity=capacity)
