@@ -8,10 +8,11 @@ import numpy as np
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.reach import reach
-from kripke2ffa.base import budget
+from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.base.recursion import Deep, deep_recursion
+from kripke2ffa.engine.edges import labelled
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Query, compiled_condition, explain
 from kripke2ffa.engine.search import finished
@@ -47,10 +48,9 @@ class Kripke(Displayed, Deep):
         self.states, self.transitions = self.counts["states"], self.counts["transitions"]
         self.initial, self.deadlocks = self.counts["initial"], self.counts["deadlocks"]
         self._store, self._layout = search.store, search.machine.layout
-        budget.current().reserve(4 * self.transitions + 12 * self.states)
-        columns = (np.concatenate(search.edges.pop(0)) for _ in range(4))
-        self.offsets = np.searchsorted(next(columns), np.arange(self.states + 1, dtype=np.int32))
-        self.targets, self.events, self.rules = columns
+        caps.STORED_STATES.check(self.states)
+        search.edges.close(self.states)
+        self.offsets, self.targets, self.events, self.rules, _ = search.edges
 
     @property
     def alphabet(self) -> tuple[str, ...]:
@@ -120,9 +120,8 @@ class Kripke(Displayed, Deep):
     @cached_property
     def automaton(self) -> Automaton:
         """The structure without its values and props."""
-        budget.current().reserve(24 * self.transitions)
-        labels = np.array(self.program.labels, np.int32)[self.events]
-        graph = Graph.of(self.states, self.sources(), labels, self.targets, unique=False)
+        labels = np.array(self.program.labels, np.int32)
+        graph = labelled(self.offsets, self.events, self.targets, labels)
         return Automaton(self.alphabet, graph, np.arange(self.initial, dtype=np.int32))
 
     def _packed(self, state: int) -> Array:

@@ -21,7 +21,7 @@ from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.outbox import NO_OUTBOX
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
-from kripke2ffa.engine.sweep import EDGES, FOUND, KIND, WHERE, Frontier, Levels, Worker
+from kripke2ffa.engine.sweep import FOUND, KIND, WHERE, Frontier, Levels, Worker
 from kripke2ffa.model.runs import Run
 
 STATES_PER_THREAD = 8192
@@ -31,7 +31,6 @@ TRIAL_STEPS = 1 << 17
 """The states and transitions after which a search is tuned. Large models wait longer."""
 
 _TRIAL_STRIDE = 1 << 12
-_EDGE_BLOCK = 1 << 18
 _ANY_SIZE = 1 << 62
 _FIRST_LOOK = 1 << 21
 
@@ -90,7 +89,6 @@ class Search:
     def __init__(self, machine: Machine, *, record: bool = False) -> None:
         self.budget, self.machine = budget.current(), machine
         self.store = Store(machine.layout)
-        self.edges: list[list[Array]] = [[], [], [], []]
         self.finding: Finding | None = None
         self.revisited = np.zeros(0, np.bool_)
         self._record = record
@@ -102,6 +100,7 @@ class Search:
             self._commuting = machine.commuting()
         self.levels = Levels.empty()
         self._workers = [self._worker()]
+        self.edges = self._workers[0].edges
 
     def explore(self, look: Look = lambda _: False) -> bool:
         """False if it stopped short because tuning would now pay."""
@@ -200,6 +199,9 @@ class Search:
 
     def _reserve(self, states: int) -> None:
         self.store.reserve(states)
+        if self._record:
+            caps.STORED_STATES.check(len(self.store))
+            self.edges.reserve(len(self.store) * 5 // 4 + _TRIAL_STRIDE, states)
         if self._cyclic and len(self.revisited) < self.store.tables.roots.capacity:
             # Pages that stay all zeros cost nothing, so only the marks are copied.
             marked = np.flatnonzero(self.revisited)
@@ -230,24 +232,11 @@ class Search:
         )
         self.machine.spent(time.perf_counter() - started)
         for number, status in enumerate(statuses):
-            worker = self._workers[number]
             if status == sweep.NEEDS_ROWS:
-                worker = worker._replace(out=self.machine.enlarged(worker.out))
-            self._workers[number] = self._flushed(worker) if self._record else worker
+                out = self.machine.enlarged(self._workers[number].out)
+                self._workers[number] = self._workers[number]._replace(out=out)
         return statuses
-
-    def _flushed(self, worker: Worker) -> Worker:
-        caps.STORED_STATES.check(len(self.store))
-        for blocks, column in zip(self.edges, worker.edges[: worker.own[EDGES]].T, strict=True):
-            blocks.append(column.copy())
-        worker.own[EDGES] = 0
-        size = max(_EDGE_BLOCK if self.machine.tuned else 0, 4 * len(worker.out.rows))
-        return (
-            worker
-            if size <= len(worker.edges)
-            else worker._replace(edges=np.empty((size, 4), np.int32))
-        )
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()
-        return sweep.new_worker(self.store, out, self._commuting, record=self._record)
+        return sweep.new_worker(self.store, out, self._commuting, numbered=self._record)

@@ -11,6 +11,7 @@ import numpy as np
 
 from kripke2ffa.base.arrays import Array, aligned, grown
 from kripke2ffa.engine.commuting import Commuting, pick_needed
+from kripke2ffa.engine.edges import Edges, can_record, record
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.outbox import Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
@@ -22,8 +23,8 @@ from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, st
 CURRENT, FOUND = range(2)
 """Entries of `Levels.shared`: the number of the current level, and whether it has a finding."""
 
-FIRST, LAST, KIND, WHERE, EDGES = range(5)
-"""Entries of `Worker.own`: the states in hand, the best finding and its state, edges recorded."""
+FIRST, LAST, KIND, WHERE = range(4)
+"""Entries of `Worker.own`: the states in hand, and the best finding and its state."""
 
 LEVEL_DONE, PAUSED, NEEDS_ROWS = range(3)
 
@@ -74,19 +75,20 @@ class Frontier(NamedTuple):
 
 
 class Worker(NamedTuple):
-    """Unless `edges` is empty, each step is recorded in it as source, target, event and rule."""
+    """Each step is recorded in `edges`, if that has any room."""
 
     scratch: Scratch
     out: Buffers
     own: Array
     commuting: Commuting
-    edges: Array
+    edges: Edges
 
 
-def new_worker(store: Store, out: Buffers, commuting: Commuting, *, record: bool = False) -> Worker:
-    edges = np.empty((4 * len(out.rows) if record else 0, 4), np.int32)
-    scratch = store.scratch(numbered=record)
-    return Worker(scratch, out, aligned(EDGES + 1, np.int64), commuting, edges)
+def new_worker(
+    store: Store, out: Buffers, commuting: Commuting, *, numbered: bool = False
+) -> Worker:
+    scratch = store.scratch(numbered=numbered)
+    return Worker(scratch, out, aligned(WHERE + 1, np.int64), commuting, Edges.empty())
 
 
 @kernel
@@ -159,7 +161,7 @@ def _advance_now(levels: Levels, stored: int) -> None:
 
 @inline
 def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
-    if 0 < len(worker.edges) < worker.own[EDGES] + len(worker.out.rows):
+    if not can_record(worker.edges, worker.own[FIRST] + CHUNK, len(worker.out.rows)):
         return False
     if not can_hold(frontier.outbox, len(worker.out.rows)):
         return False
@@ -176,20 +178,12 @@ def _add_successors(
     for first in range(0, len(picks), BATCH):
         batch = picks[first : first + BATCH]
         batch = batch[: insert(tables, worker.scratch, out.rows, batch, out.parents)]
-        if len(worker.edges):
-            _record(worker, batch, numbers)
+        if len(worker.edges.offsets):
+            for i, row in enumerate(batch):
+                source = worker.own[FIRST] + out.parents[row]
+                record(worker.edges, source, numbers[i], out.rows[row, -1])
         if len(frontier.revisited):
             _mark_revisited(stepper, frontier, out.rows, batch, numbers)
-
-
-@inline
-def _record(worker: Worker, picks: Array, numbers: Array) -> None:
-    out, own = worker.out, worker.own
-    for i, row in enumerate(picks):
-        edge, tag = worker.edges[own[EDGES]], out.rows[row, -1]
-        edge[0], edge[1] = own[FIRST] + out.parents[row], numbers[i]
-        edge[2], edge[3] = tag & 0xFFFFFFFF, tag >> 32
-        own[EDGES] += 1
 
 
 @inline
