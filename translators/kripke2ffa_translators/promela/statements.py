@@ -94,7 +94,8 @@ class Statements(Expressions):
                 cause = f"assertion violated: {self.place.written(ungrouped(claim))}"
                 return [Assertion(ex.fault(ex.negation(self.value(claim)), cause, at))]
             case "printf", [_, text, *arguments]:
-                return self._print(text[1:-1], arguments)
+                readable = text.encode(errors="surrogateescape").decode(errors="replace")
+                return self._print(readable[1:-1], arguments)
             case "printm", [_, argument]:
                 return self._print("%e", [argument])
         return []
