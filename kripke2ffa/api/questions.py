@@ -1,6 +1,7 @@
 """The library's questions. Each gives a `Result`, whose verdict is `unknown` if a limit is reached.
 
-`client` is a Dask client, or a scheduler's address, on whose workers the search then runs.
+`client` is a Dask client, or a scheduler's address, on whose workers the search then runs. A long
+check also tries shortcuts: `plain` turns that off, and `reduce` starts with the reductions.
 """
 
 from collections.abc import Sequence
@@ -26,14 +27,18 @@ if TYPE_CHECKING:
 
 
 def strategy(
-    client: "Client | str | None", modular: bool = False, order: Sequence[str] = ()
+    client: "Client | str | None",
+    modular: bool = False,
+    order: Sequence[str] = (),
+    plain: bool = False,
+    reduce: bool = False,
 ) -> Strategy:
-    order = subjects.names(order)
+    local = Strategy(modular=modular, order=subjects.names(order), plain=plain, reduce=reduce)
     if client is None:
-        return Strategy(modular=modular, order=order)
+        return local
     from kripke2ffa.cluster import coordinator  # only now is Dask imported
 
-    return Strategy(partial(coordinator.search, client), modular, order)
+    return replace(local, search=partial(coordinator.search, client))
 
 
 def check(
@@ -41,6 +46,8 @@ def check(
     only: str | Sequence[str] = (),
     *,
     fair: bool = False,
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
@@ -52,7 +59,7 @@ def check(
     """
     with budget.enforce(limits):
         checks = claims.chosen(subjects.model_of(model), subjects.names(only), fair=fair)
-        outcomes = claims.outcomes(checks, strategy(client, modular, order))
+        outcomes = claims.outcomes(checks, strategy(client, modular, order, plain, reduce))
         return [replace(outcome, constants=dict(model.constants)) for outcome in outcomes]
 
 
@@ -70,6 +77,8 @@ def refines(
     *,
     project: bool = False,
     semantics: Semantics = "traces",
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
@@ -82,7 +91,7 @@ def refines(
     """
     with budget.enforce(limits):
         claim = comparison("respects" if project else "refines", impl, spec, semantics)
-        return claims.decide(claim, strategy(client, modular, order))
+        return claims.decide(claim, strategy(client, modular, order, plain, reduce))
 
 
 def equivalent(
@@ -90,6 +99,8 @@ def equivalent(
     second: Subject,
     *,
     semantics: Semantics = "traces",
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
@@ -98,7 +109,7 @@ def equivalent(
     """Do the two have the same traces, or the same failures in such a `semantics`?"""
     with budget.enforce(limits):
         claim = comparison("equals", first, second, semantics)
-        return claims.decide(claim, strategy(client, modular, order))
+        return claims.decide(claim, strategy(client, modular, order, plain, reduce))
 
 
 def verify(
@@ -114,6 +125,8 @@ def verify(
     unless: str | None = None,
     marked: str | None = None,
     fair: bool = False,
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     order: Sequence[str] = (),
     limits: Limits | None = None,
@@ -130,7 +143,7 @@ def verify(
 
     def compute() -> Result:
         claim = wanted.claim(subjects.composed([subject, *others]))
-        return claims.decide(claim, strategy(client, modular, order))
+        return claims.decide(claim, strategy(client, modular, order, plain, reduce))
 
     with budget.enforce(limits):
         return settled(compute)
@@ -140,6 +153,8 @@ def controllable(
     supervisor: Subject,
     *plants: Subject,
     uncontrollable: Patterns = (),
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     limits: Limits | None = None,
     client: "Client | str | None" = None,
@@ -153,7 +168,7 @@ def controllable(
     def compute() -> Result:
         plant = subjects.with_uncontrollable(subjects.composed(plants).system, uncontrollable)
         claim = Controllable(system_of(supervisor), plant)
-        return claims.decide(claim, strategy(client, modular))
+        return claims.decide(claim, strategy(client, modular, (), plain, reduce))
 
     with budget.enforce(limits):
         return settled(compute)

@@ -77,6 +77,8 @@ def sweep(
     only: Sequence[str] = (),
     *,
     fair: bool = False,
+    plain: bool = False,
+    reduce: bool = False,
     modular: bool = False,
     limits: Limits | None = None,
     client: "Client | str | None" = None,
@@ -91,7 +93,7 @@ def sweep(
     tasks = sweeps.tasks(
         {name: [constant(name, value) for value in values] for name, values in grid.items()},
         lambda constants: claims.chosen(load(path, constants), subjects.names(only), fair=fair),
-        Strategy(modular=modular),
+        Strategy(modular=modular, plain=plain, reduce=reduce),
         limits or Limits(),
     )
     return list(runner(client)(tasks))

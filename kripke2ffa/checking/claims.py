@@ -9,10 +9,12 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, suggest, warn
 from kripke2ffa.checking import controllability, states, traps
 from kripke2ffa.checking.building import trusts_flanks
+from kripke2ffa.checking.choice import choosing
 from kripke2ffa.checking.preparing import prepared, systems_of, watched
 from kripke2ffa.checking.refinement import comparison
 from kripke2ffa.checking.results import Outcome, Result
-from kripke2ffa.engine.search import Searcher, search
+from kripke2ffa.engine.machine import Query, Reducer
+from kripke2ffa.engine.search import Searched, Searcher, search
 from kripke2ffa.model.document import (
     Check,
     Claim,
@@ -36,18 +38,32 @@ TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as
 
 @dataclass(frozen=True)
 class Strategy:
-    """How to decide, which never changes the verdict. `order` names components to divide first."""
+    """How to decide, which never changes the verdict. `order` names components to divide first.
+
+    Unless it is `plain` or `modular`, the method is chosen for each claim. That choice starts with
+    the reductions if it is to `reduce`, and hands the `reducer` to the algorithms.
+    """
 
     search: Searcher = search
     modular: bool = False
     order: Sequence[str] = ()
+    plain: bool = False
+    reduce: bool = False
+    reducer: Reducer | None = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.plain, self.reduce, self.modular or self.order))) > 1:
+            raise InputError("give only one of --plain, --reduce and --modular (or --order)")
+
+    def reduced_search(self, query: Query) -> Searched:
+        return self.search(self.reducer(query) if self.reducer else query)
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
     def compute() -> Result:
         ready = prepared(claim)
         systems, constraints = systems_of(ready)
-        result = settled(lambda: _decide(ready, strategy), *systems, constraints=constraints)
+        result = settled(lambda: _choose(ready, strategy), *systems, constraints=constraints)
         if result.run and (names := watched(ready.system)):
             return replace(result, run=replace(result.run, watched=names))
         return result
@@ -122,6 +138,16 @@ def _strategy_for(check: Check, strategy: Strategy) -> Strategy:
     return replace(strategy, search=diving.search)
 
 
+def _choose(claim: Claim, strategy: Strategy) -> Result:
+    if strategy.plain or strategy.modular or strategy.order or isinstance(claim, Size):
+        return _decide(claim, strategy)
+
+    def direct(claim: Claim, searcher: Searcher, reducer: Reducer | None) -> Result:
+        return _decide(claim, Strategy(searcher, reducer=reducer))
+
+    return choosing.decide(claim, direct, strategy.search, reduce=strategy.reduce)
+
+
 def _decide(claim: Claim, strategy: Strategy) -> Result:
     """Most runs need only one of the algorithms, so the larger ones are imported late."""
     if isinstance(claim, Comparison) and claim.mapping:
@@ -137,17 +163,17 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
         case Size():
             return states.count(claim.system, strategy.search)
         case ErrorFree():
-            return states.error_free(claim.system, strategy.search)
+            return states.error_free(claim.system, strategy.reduced_search)
         case DeadlockFree():
-            return states.deadlock_free(claim, strategy.search)
+            return states.deadlock_free(claim, strategy.reduced_search)
         case Condition():
-            return states.condition(claim, strategy.search)
+            return states.condition(claim, strategy.reduced_search)
         case Controllable():
             return controllability.decide(claim, partial(_decide, strategy=strategy))
         case Nonblocking():
             return _nonblocking(claim, strategy)
         case Comparison():
-            return comparison.decide(claim, strategy.search)
+            return comparison.decide(claim, strategy.reduced_search)
         case DivergenceFree():
             from kripke2ffa.checking.refinement import divergence
 
@@ -155,7 +181,7 @@ def _decide(claim: Claim, strategy: Strategy) -> Result:
         case Temporal():
             from kripke2ffa.checking.temporal import verdicts
 
-            return verdicts.decide(claim, strategy.search)
+            return verdicts.decide(claim, strategy.search, strategy.reducer)
 
 
 def _nonblocking(claim: Nonblocking, strategy: Strategy) -> Result:

@@ -54,9 +54,7 @@ def _work(session: Session) -> Result | None:
         if session.name in _ACTIONS and (session.name != "explore" or given.output):
             return _ACTIONS[session.name](session, models)
         checks = _checks(session, models)
-        strategy = questions.strategy(
-            given.scheduler, bool(given.modular), session.items(given.order)
-        )
+        strategy = _strategy(session, given.scheduler)
         if session.name != "check":
             session.claim = checks[0].text
             return claims.decide(checks[0].claim, strategy)
@@ -65,11 +63,17 @@ def _work(session: Session) -> Result | None:
     return None
 
 
+def _strategy(session: Session, scheduler: str | None) -> claims.Strategy:
+    given = session.options
+    modular, order = bool(given.modular), session.items(given.order)
+    return questions.strategy(scheduler, modular, order, bool(given.plain), bool(given.reduce))
+
+
 def _sweep(session: Session) -> None:
     from kripke2ffa.api.running import runner
 
     given = session.options
-    strategy = questions.strategy(None, bool(given.modular), session.items(given.order))
+    strategy = _strategy(session, None)
     tasks = sweeps.tasks(
         given.grid, lambda at: _checks(session, session.load(at)), strategy, session.limits()
     )

@@ -71,7 +71,7 @@ _command(
     _flag("--fair", "In all LTL checks, count only weakly fair runs."),
     _text("--junit", "OUT.xml", "Also write JUnit XML."),
     options.report,
-    options.modular,
+    options.method,
     options.scale,
 )
 _command(
@@ -81,7 +81,7 @@ _command(
     _flag("--project", "First hide the actions that SPEC does not know."),
     _SEMANTICS,
     _ASKING,
-    options.modular,
+    options.method,
     options.scale,
 )
 _command(
@@ -90,7 +90,7 @@ _command(
     "A B",
     _SEMANTICS,
     _ASKING,
-    options.modular,
+    options.method,
     options.scale,
 )
 _command(
@@ -108,7 +108,7 @@ _command(
     _text("--marked", "CONDITION", "For --nonblocking: the marked states."),
     _flag("--fair", "For --ltl: count only weakly fair runs."),
     _ASKING,
-    options.modular,
+    options.method,
     options.scale,
 )
 _command(
@@ -117,7 +117,7 @@ _command(
     "SUPERVISOR PLANT...",
     _UNCONTROLLABLE,
     _ASKING,
-    options.modular,
+    options.method,
     options.scale,
 )
 _command(

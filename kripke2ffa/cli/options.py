@@ -89,7 +89,9 @@ common = together(
 )
 hide = click.option("--hide", multiple=True, metavar="ACTION", help="Make an action silent.")
 report = click.option("--report", metavar="OUT.html", help="Also write an HTML report.")
-modular = together(
+method = together(
+    click.option("--plain", is_flag=True, help="Search all states, and try no shortcut."),
+    click.option("--reduce", is_flag=True, help="Start with symmetry or partial-order reduction."),
     click.option("--modular", is_flag=True, help="Decide part by part, where that is quicker."),
     click.option(
         "--order", multiple=True, metavar="A,B,...", help="The components to divide by first."

@@ -31,8 +31,9 @@ class Session:
     """`options` has the values of the command line. Those that a command lacks are None."""
 
     def __init__(self, name: str, paths: Sequence[str], values: Mapping[str, Any]) -> None:
-        optional = ("hide", "report", "junit", "output", "scheduler", "grid", "modular", "order")
-        self.options = SimpleNamespace(**dict.fromkeys(optional) | dict(values))
+        optional = ("hide", "report", "junit", "output", "scheduler", "grid")
+        method = ("plain", "reduce", "modular", "order")
+        self.options = SimpleNamespace(**dict.fromkeys(optional + method) | dict(values))
         self.name, self.paths, self.title = name, paths, " ".join([name, *paths])
         self.claim = ""
         self.outcomes: list[Outcome] = []
