@@ -28,6 +28,7 @@ class Pan:
 
     def verdict(self, *options):
         said = self.run(*options)
+        assert "errors: " in said, said
         if "errors: 0" not in said:
             return "fails"
         return "unknown" if "depth too small" in said else "holds"
@@ -43,9 +44,9 @@ class Program:
         self.rng, self.marks, self.labels, self.jumps = rng, marks, 0, 0
         self.channels = rng.sample(["r", "b", "q[x % 2]", "v"], rng.randint(1, 2))
 
-    def with_claims(self):
+    def with_claims(self, more=""):
         """It has no assertions, since pan cannot tell those from the failure of a claim."""
-        return self.text().replace("assert(", 'printf("%d", ') + self.claims()
+        return self.text().replace("assert(", 'printf("%d", ') + more + self.claims()
 
     def text(self):
         rng = self.rng

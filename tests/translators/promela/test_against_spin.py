@@ -14,8 +14,8 @@ SHIPPED = [r for r in rows("data/promela/expected.csv") if r["repo"] == "nimble-
 _LARGE = 100_000
 
 
-def verdicts(model, names):
-    return {outcome.name: outcome.result.verdict for outcome in k.check(model, names)}
+def verdicts(model, names, fair=False):
+    return {outcome.name: outcome.result.verdict for outcome in k.check(model, names, fair=fair)}
 
 
 @pytest.mark.parametrize("row", or_absent(SHIPPED), ids=lambda row: row and row["path"])
@@ -72,6 +72,16 @@ def test_generated_claims(seed, write):
     model, pan = small_program(write, seed, lambda rng: Program(rng, ["end"]).with_claims())
     expected = {check.name: pan.verdict("-a", "-N", check.name) for check in model.checks[2:]}
     assert verdicts(model, list(expected)) == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_generated_fairness(seed, write):
+    def text(rng):
+        return Program(rng, ["end"]).with_claims("active proctype Busy() { bit t; do :: t++ od }")
+
+    model, pan = small_program(write, seed, text, "-DNFAIR=3")
+    expected = {c.name: pan.verdict("-a", "-f", "-N", c.name) for c in model.checks[2:]}
+    assert verdicts(model, list(expected), fair=True) == expected
 
 
 @pytest.mark.parametrize("seed", range(3))
