@@ -2,6 +2,7 @@
 
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextvars import copy_context
 from typing import Generic, TypeVar
@@ -47,8 +48,9 @@ class Rival(Generic[T]):
             with self._budget.forked(self._checkpoint, self._stop), budget.enforce():
                 self.answer = self.method()
         except BaseException as failure:
-            failure.__context__ = None  # tracebacks would keep all that it has built
-            self.failure = failure.with_traceback(None)
+            failure.__context__ = None
+            traceback.clear_frames(failure.__traceback__)  # they would keep all that it has built
+            self.failure = failure
         self.ended.set()
 
     def _checkpoint(self, activity: str, counts: dict[str, int]) -> None:
