@@ -1,0 +1,107 @@
+"""Stubborn sets against LTSmin's, and the automatic choice against the plain search and SPIN."""
+
+import argparse
+import csv
+import re
+import shutil
+import statistics
+import tempfile
+from pathlib import Path
+
+from measure import MODELS, ROOT, Measured, Rows, Setting, agree, in_turn, once, ours, table
+from peers import build, has
+
+AGAINST_SPIN = ("lamport.6", "public_subscribe.2", "schedule_world.2")
+COMPLETE = ("--always", "true")
+
+
+def stubborn_sets(setting: Setting) -> None:
+    """LTSmin's counts are of complete searches, so only those without a deadlock compare."""
+
+    def rows() -> Rows:
+        ratios = []
+        for row in csv.DictReader((setting.data / "beem/stubborn.csv").read_text().splitlines()):
+            name, peer = row["instance"], int(row["ltsmin_states"])
+            verify = ("verify", setting.data / f"beem/{name}.dve", "--deadlock")
+            plain, reduced = (once(ours(*verify, flag)) for flag in ("--plain", "--reduce"))
+            agree(name, plain.answer["verdict"], reduced.answer["verdict"])
+            if plain.answer["verdict"] == "holds":
+                ratios.append((states := reduced.answer["states"]) / peer)
+                sizes = plain.answer["states"], states, peer, f"{ratios[-1]:.2f}"
+                yield name, *sizes, plain, reduced
+        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.2f}", "", ""
+
+    header = ["model", "states", "kept", "LTSmin keeps", "ratio", "--plain", "--reduce"]
+    table("Stubborn sets", header, rows())
+
+
+def choice(setting: Setting) -> None:
+    """On these, no shortcut is quick enough to win, so all that they take is lost."""
+
+    def rows() -> Rows:
+        for name in ("lamport.6", "fischer.6", "phils.6", "elevator2.3"):
+            verify = ("verify", setting.data / f"beem/{name}.dve", *COMPLETE)
+            chosen, plain = in_turn(ours(*verify), ours(*verify, "--plain"))
+            agree(name, chosen.answer["verdict"], plain.answer["verdict"])
+            yield name, chosen, plain, f"{chosen.seconds / plain.seconds:.2f}"
+
+    table("What the choice costs", ["model", "no flag", "--plain", "time ratio"], rows())
+
+
+def scheduler(_: Setting) -> None:
+    def rows() -> Rows:
+        check = ("check", MODELS / "scheduler.gcl", "-D", "N=100")
+        for flags in ([], ["--reduce"], ["--modular"]):
+            (run,) = in_turn(ours(*check, *flags))
+            (outcome,) = run.answer["checks"]
+            agree("the scheduler", outcome["verdict"], "holds")
+            yield " ".join(flags) or "no flag", outcome["method"], run
+
+    table("Milner's scheduler, N=100", ["flag", "decided by", "time"], rows())
+
+
+def spin(setting: Setting, promela: Path) -> None:
+    """Where SPIN stores as few states without its reduction, it gains by dropping variables."""
+
+    def stored(run: Measured) -> int:
+        return int(float(re.findall(r"(\S+) states, stored", run.output)[0]))
+
+    def rows() -> Rows:
+        folder = setting.scratch
+        for name in AGAINST_SPIN:
+            for source in [*promela.rglob(f"{name}.pml"), *promela.rglob(f"{name}.pm")][:1]:
+                shutil.copyfile(source, folder / "m.pml")
+                build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
+                build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -o unreduced pan.c")
+                model, options = setting.data / f"beem/{name}.dve", ("-E", "-m2000000")
+                own, start_up, peer = in_turn(
+                    ours("verify", model, *COMPLETE),
+                    ours("verify", model, "--reaches", "true"),
+                    ["./default", *options],
+                    folder=folder,
+                )
+                unreduced = stored(once(["./unreduced", *options], folder))
+                times = (f"{run.seconds:.2f} s" for run in (own, start_up, peer))
+                yield name, own.answer["states"], stored(peer), unreduced, *times
+
+    if has("spin", "cc"):
+        states = ["states", "pan stores", "with -DNOREDUCE"]
+        table("SPIN's default", ["model", *states, "no flag", "of which start-up", "pan"], rows())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data", help="has beem/")
+    parser.add_argument("--promela", type=Path, help="has more of BEEM's Promela files")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        setting = Setting(given.data.resolve(), "", Path(scratch))
+        for flags in ([], ["--reduce"], ["--modular"]):  # compiles the kernels
+            once(ours("check", MODELS / "scheduler.gcl", "-D", "N=30", *flags))
+        for section in (stubborn_sets, choice, scheduler):
+            section(setting)
+        spin(setting, given.promela or setting.data)
+
+
+if __name__ == "__main__":
+    main()
