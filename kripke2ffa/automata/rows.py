@@ -83,3 +83,10 @@ def has_bit(words: Array, bit: int) -> bool:
 @inline
 def set_bit(words: Array, bit: int) -> None:
     words[unsigned(bit >> 6)] |= wide(1) << (bit & 63)
+
+
+@inline
+def copy_row(source: Array, target: Array) -> None:
+    """Copies as many words as the shorter has."""
+    for word in range(unsigned(min(len(source), len(target)))):
+        target[word] = source[word]

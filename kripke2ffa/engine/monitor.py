@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.reading import NO_READER, Facts, Reader, Reading, compute, gather
@@ -170,9 +171,3 @@ def _moves(
         if last == 0:
             return size
         choices[last - 1] = 1
-
-
-@inline
-def copy_row(source: Array, target: Array) -> None:
-    for i in range(unsigned(len(source))):
-        target[i] = source[i]

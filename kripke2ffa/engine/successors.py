@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from kripke2ffa.automata.acceptances import NO_ACCEPTANCES, Acceptances, offers_enough
 from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.automata.rows import edges_labelled
+from kripke2ffa.automata.rows import copy_row, edges_labelled
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
-from kripke2ffa.engine.monitor import Follower, Room, copy_row, follow
+from kripke2ffa.engine.monitor import Follower, Room, follow
 from kripke2ffa.jit import address_of, call, helper, inline, kernel, unsigned
 
 DEADLOCK, FLANK, REFUSAL = -4, -5, -6

@@ -7,10 +7,8 @@ from typing import NamedTuple
 from kripke2ffa.base.errors import Position
 from kripke2ffa.model import effects
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.effects import Effect, Update, assign, distinct_targets
+from kripke2ffa.model.effects import Effect, Update
 from kripke2ffa.model.expressions import Counter, Expr
-
-__all__ = ["Command", "Loop", "Update", "assign", "distinct_targets"]
 
 
 class Loop(NamedTuple):

@@ -15,7 +15,8 @@ from kripke2ffa.base.arrays import mask_of
 from kripke2ffa.base.errors import Position
 from kripke2ffa.base.spelling import Spellings, canonical, name_and_arguments, respellings
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.commands import Command, Loop, Update
+from kripke2ffa.model.commands import Command, Loop
+from kripke2ffa.model.effects import Update
 from kripke2ffa.model.expressions import Counter, Expr
 from kripke2ffa.model.flow import Flow
 from kripke2ffa.model.storage import Compound

@@ -14,6 +14,7 @@ go too. If no *key* rule would be left, that is undone. What stays in the end is
 
 from typing import NamedTuple
 
+from kripke2ffa.automata.rows import copy_row, has_bit, set_bit
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.stubborn.relations import Relations
 from kripke2ffa.jit import helper, inline, lowest_bit, rows_at, unsigned, wide
@@ -66,22 +67,6 @@ def sets_at(scratch: int, relations: Relations) -> Sets:
 
 
 @inline
-def has(bits: Array, number: int) -> bool:
-    return bool(bits[unsigned(number >> 6)] >> (number & 63) & 1)
-
-
-@inline
-def add(bits: Array, number: int) -> None:
-    bits[unsigned(number >> 6)] |= 1 << (number & 63)
-
-
-@inline
-def copy(source: Array, target: Array) -> None:
-    for word in range(unsigned(len(target))):
-        target[word] = source[word]
-
-
-@inline
 def smallest(relations: Relations, sets: Sets) -> None:
     """Writes a small stubborn set with a key to `best`. Of two as small, one with a `liked` rule.
 
@@ -89,14 +74,14 @@ def smallest(relations: Relations, sets: Sets) -> None:
     """
     least = _NONE_YET
     while True:
-        copy(sets.now, sets.saved[1])
+        copy_row(sets.now, sets.saved[1])
         let_go_unliked(relations, sets)
         for word in range(len(sets.kept)):
             _let_go_each(relations, sets, word, sets.kept[word])
         cost = _cost(sets)
         if cost < least:
             least = cost
-            copy(sets.kept, sets.best)
+            copy_row(sets.kept, sets.best)
         if least == 1:
             return
         found = sets.vital  # none of a minimal set could go
@@ -104,7 +89,7 @@ def smallest(relations: Relations, sets: Sets) -> None:
         while not found[first] & sets.keys[first]:
             first += 1
         key = 64 * first + lowest_bit(found[first] & sets.keys[first])
-        copy(sets.saved[1], sets.now)
+        copy_row(sets.saved[1], sets.now)
         sets.vital[:] = 0
         if not _let_go(relations, sets, key):
             return
@@ -135,8 +120,8 @@ def _let_go_each(relations: Relations, sets: Sets, word: int, bits: int) -> bool
     gone = True
     while bits:
         rule = 64 * word + lowest_bit(bits)
-        if has(sets.kept, rule):
-            gone &= not has(sets.vital, rule) and _let_go(relations, sets, rule)
+        if has_bit(sets.kept, rule):
+            gone &= not has_bit(sets.vital, rule) and _let_go(relations, sets, rule)
         bits &= bits - 1
     return gone
 
@@ -144,11 +129,11 @@ def _let_go_each(relations: Relations, sets: Sets, word: int, bits: int) -> bool
 @helper
 def _let_go(relations: Relations, sets: Sets, rule: int) -> bool:
     """Says whether a kept rule could go. If not, it is now vital, and all else is as it was."""
-    copy(sets.now, sets.saved[0])
+    copy_row(sets.now, sets.saved[0])
     if _freed(relations, sets, rule):
         return True
-    copy(sets.saved[0], sets.now)
-    add(sets.vital, rule)
+    copy_row(sets.saved[0], sets.now)
+    set_bit(sets.vital, rule)
     return False
 
 
@@ -187,13 +172,13 @@ def _wake_users(relations: Relations, sets: Sets, guard: int, found: int) -> int
     users, needs = relations.users, relations.needs
     for use in range(users.offsets[unsigned(guard)], users.offsets[unsigned(guard + 1)]):
         rule = wide(users.items[unsigned(use)])
-        if has(sets.known, rule):
+        if has_bit(sets.known, rule):
             continue
         need, last = needs.offsets[unsigned(rule)], needs.offsets[unsigned(rule + 1)]
-        while need < last and has(sets.holds, wide(needs.items[unsigned(need)])):
+        while need < last and has_bit(sets.holds, wide(needs.items[unsigned(need)])):
             need += 1
         if need == last:
-            add(sets.known, rule)
+            set_bit(sets.known, rule)
             sets.stack[unsigned(found)] = rule
             found += 1
     return found

@@ -22,9 +22,10 @@ Where the smallest stubborn set fails a proviso, one with a rising step is taken
 
 from typing import NamedTuple
 
+from kripke2ffa.automata.rows import copy_row, has_bit, set_bit
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import FULL
-from kripke2ffa.engine.stubborn.deletion import add, copy, has, let_go_unliked, sets_at, smallest
+from kripke2ffa.engine.stubborn.deletion import let_go_unliked, sets_at, smallest
 from kripke2ffa.engine.stubborn.relations import Relations
 from kripke2ffa.jit import address_of, call, helper, inline, kernel, rows_at, unsigned, wide
 
@@ -73,9 +74,9 @@ def _keep(plan: Plan, scratch: int, state: Array, rows: Array, must_rise: int) -
     sets.kept[:] = sets.liked[:] = sets.vital[:] = 0
     falling = sets.liked  # the row is lent, until the next loop fills it
     for row in rows:
-        add(sets.kept, row[-1] >> 32)
+        set_bit(sets.kept, row[-1] >> 32)
         if not _later(plan, row, state):
-            add(falling, row[-1] >> 32)
+            set_bit(falling, row[-1] >> 32)
     for word in range(len(sets.kept)):
         quiet = sets.kept[word] & plan.quiet[word]
         sets.liked[word] = quiet & ~falling[word]
@@ -83,14 +84,14 @@ def _keep(plan: Plan, scratch: int, state: Array, rows: Array, must_rise: int) -
         keys |= sets.keys[word]
     if not keys:
         return len(rows)
-    copy(sets.kept, sets.known)
+    copy_row(sets.kept, sets.known)
     call(plan.guards, address_of(state, 0), address_of(sets.holds, 0), 0, 0)
     if plan.every_cycle and not let_go_unliked(plan.relations, sets):
         return len(rows)
     smallest(plan.relations, sets)
     kept = 0
     for row in rows:
-        if has(sets.best, row[-1] >> 32):
+        if has_bit(sets.best, row[-1] >> 32):
             for word in range(unsigned(len(row))):
                 row[word], rows[kept, word] = rows[kept, word], row[word]
             kept += 1
@@ -109,9 +110,9 @@ def _walk(plan: Plan, scratch: int, start: Array, kept: Array, spare: Array, fir
     here, rows = spare[0], spare[1:]
     for _ in range(_LONGEST_WALK):
         first = 0
-        while not has(plan.quiet, kept[first, -1] >> 32):
+        while not has_bit(plan.quiet, kept[first, -1] >> 32):
             first += 1
-        copy(kept[first], here)
+        copy_row(kept[first], here)
         count = call(plan.model, address_of(here, 0), address_of(rows, 0), len(rows), fired)
         if count <= 0:  # the search will stop there, or has nothing to put off
             return FULL if count == FULL else 1
@@ -125,7 +126,7 @@ def _walk(plan: Plan, scratch: int, start: Array, kept: Array, spare: Array, fir
 def _any_later(plan: Plan, rows: Array, state: Array) -> bool:
     """Whether a quiet step among the rows leads to a state that is later than this one."""
     for row in rows:  # noqa: SIM110, as a kernel cannot have a generator
-        if has(plan.quiet, row[-1] >> 32) and _later(plan, row, state):
+        if has_bit(plan.quiet, row[-1] >> 32) and _later(plan, row, state):
             return True
     return False
 

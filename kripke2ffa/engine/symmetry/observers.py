@@ -57,12 +57,9 @@ def _state_images(graph: Graph, start: int, labels: Array) -> Array | None:
     images[start] = start
     while len(level):
         budget.current().checkpoint()
-        degrees = graph.offsets[level + 1] - graph.offsets[level]
-        own = np.repeat(graph.offsets[level + 1] - degrees.cumsum(), degrees) + np.arange(
-            degrees.sum()
-        )
+        owners, own = graph.edges_of(level)
         used = labels[graph.labels[own]] != _UNUSED
-        sources, own = np.repeat(level, degrees)[used], own[used]
+        sources, own = level[owners[used]], own[used]
         mirrored = _found(edges, _codes(images[sources], labels[graph.labels[own]]))
         if mirrored is None:
             return None
