@@ -150,9 +150,9 @@ def test_a_bare_name_is_a_state_if_nothing_else_has_it(dve):
     model = dve("byte u;", process("P", "s -> cs {}", "s, cs, u"), process("Q", "s -> t {}"))
     assert k.verify(model, ltl="F cs")
     assert k.verify(model, reaches="cs && t")
-    for name, meanings in (("s", "`P.s` or the state `Q.s`"), ("u", "`P.u` or the global `u`")):
-        with pytest.raises(k.InputError, match=meanings):
-            k.verify(model, ltl=f"F {name}")
+    assert k.verify(model, always="u == 0")
+    with pytest.raises(k.InputError, match=r"`P\.s` or `Q\.s`"):
+        k.verify(model, ltl="F s")
 
 
 def test_a_condition_on_a_value_out_of_range_warns(dve):

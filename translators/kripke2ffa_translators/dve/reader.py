@@ -67,18 +67,19 @@ class _Conditions:
 
 
 class _Outside(Expressions):
-    """In a condition, `P.x` may also be a variable, as in a run, and `s` may stand for `P.s`."""
+    """In a condition, `P.x` may also be a variable, as in a run.
+
+    A bare name is a global, as it is to DiVinE. If there is none, `s` may stand for `P.s`.
+    """
 
     def value(self, node: Node, scope: Names) -> Expr:
-        if node.data != "variable" or node.children[1] is not None:
+        if node.data != "variable" or node.children[1] is not None or node.children[0] in scope:
             return super().value(node, scope)
         name = node.children[0]
         owners = [process for process in self.processes.values() if name in process.states]
-        meanings = [f"the state `{process.flow.name}.{name}`" for process in owners]
-        meanings += [f"the global `{name}`"] if name in scope else []
-        if len(meanings) > 1:
-            cause = f"`{name}` is ambiguous: it could be {' or '.join(meanings[-2:])}"
-            raise InputError(cause, self.place(name))
+        if len(owners) > 1:
+            meanings = " or ".join(f"`{process.flow.name}.{name}`" for process in owners[:2])
+            raise InputError(f"`{name}` is ambiguous: it could be {meanings}", self.place(name))
         return super().location(owners[0], name) if owners else super().value(node, scope)
 
     def binary(self, mark: Token, left: Expr, right: Expr) -> Expr:
