@@ -41,7 +41,7 @@ def reduced(claim, searcher=search):
 
     if isinstance(claim, Temporal):
         return verdicts.decide(claim, searcher, reducer), found[-1]
-    return claims.decide(claim, claims.Strategy(lambda query: searcher(reducer(query)))), found[-1]
+    return claims.decide(claim, claims.Strategy(searcher, plain=True, reducer=reducer)), found[-1]
 
 
 def outcome(decide):
@@ -55,7 +55,7 @@ def outcome(decide):
 
 def agreement(claim):
     """Checks that symmetry changes nothing that matters. Gives the verdict and the blocks."""
-    plain = outcome(lambda: claims.decide(claim, claims.Strategy()))
+    plain = outcome(lambda: claims.decide(claim, claims.Strategy(plain=True)))
     found = []
 
     def under_symmetry():

@@ -104,7 +104,7 @@ def test_the_command_line_sweeps_and_what_stays_local(client, run, tmp_path):
         for p in run("explore", chain, "--sweep", "N=2..4", *there).data["sweep"]
     ] == [9, 27, 81]
     assert (
-        "cannot be distributed"
+        "only safety formulas in LTL can be distributed"
         in run("verify", chain, "--ltl", "G F @get", *there).data["warnings"][0]
     )
     assert (

@@ -43,7 +43,7 @@ CLAIMS = {
     "Lamps || Fuse(0) deadlock free unless forall i in Node: !Lamp(i).lit": ("holds", ALL),
     "Lamps ||| Lamps always forall i in Node: Lamp(i)#1.lit => Lamp(i)#2.lit": ("fails", ALL),
     # Quoted labels single out a value.
-    '(hide "on(1)" in Lamps) || Fuse(0) deadlock free': ("holds", [[0, 2, 3]]),
+    '(hide "on(1)" in Lamps) || Fuse(0) deadlock free': ("fails", [[0, 2, 3]]),
     '(rename "off(3)" -> stop in Lamps) || Never || Fuse(1) deadlock free': ("holds", [[0, 1, 2]]),
     'hide "on(1)" in Lamps deadlock free': ("holds", ALL),
     # Specifications.
@@ -75,8 +75,10 @@ def test_the_swaps_that_a_claim_keeps(gcl, claim):
 
 
 def test_an_action_that_is_singled_out_unseen_is_caught(gcl, monkeypatch):
-    claim = gcl(LAMPS + r'check Lamps ltl "G (@\"on(3)\" -> X !@\"on(3)\")";').checks[0].claim
-    agreement(claim)
+    """Every representative of a state with one lamp lit has the same lamp lit."""
+    formula = r"G !(@\"off(0)\" && X @\"on(3)\" && X X @\"off(3)\")"
+    claim = gcl(f'{LAMPS} check Lamps || Fuse(1) ltl "{formula}";').checks[0].claim
+    assert agreement(claim) == ("fails", [[1, 2]])
     monkeypatch.setattr(claims, "_closed", lambda *_: True)
     with pytest.raises(AssertionError):
         agreement(claim)

@@ -8,10 +8,13 @@ from collections import Counter
 import pytest
 
 import kripke2ffa as k
+from kripke2ffa.base import budget
 from kripke2ffa.base.spelling import split_outside_brackets
+from kripke2ffa.checking import claims
 from kripke2ffa.engine.symmetry import fields, sorter
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.document import DeadlockFree, ErrorFree
+from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.runs import ModelError
 from support import MODELS, interpret
 from symmetric import KEYS, NODES, PRELUDE, STYLES, SymmetricModel, agreement, reduced
@@ -40,9 +43,12 @@ SHAPES = {
 def orbit_count(system):
     """Renames the values wherever they are shown, and so knows nothing of how they are stored."""
 
+    def ordered(text):
+        members = split_outside_brackets(text[1:-1], ",")
+        return str(sorted(map(ordered, members))) if text.startswith("{") else text
+
     def renamed(text, names):
-        text = re.sub(r"\b[78]\d\b", lambda found: str(names[int(found[0])]), str(text))
-        return str(sorted(split_outside_brackets(text[1:-1], ","))) if text[0] == "{" else text
+        return ordered(re.sub(r"\b[78]\d\b", lambda found: str(names[int(found[0])]), str(text)))
 
     program, _, graph = interpret(system)
     orders = itertools.product(itertools.permutations(NODES), itertools.permutations(KEYS))
@@ -98,7 +104,7 @@ def steps_from(program, state):
 def swaps_keep_steps(symmetry, rng):
     """Along a random walk, by the interpreter."""
     program = symmetry.program
-    state = rng.choice(list(itertools.islice(interpreter.initial_states(program), 50)))
+    state = rng.choice(list(itertools.islice(initial_states(program), 50)))
     for _ in range(8):
         steps = steps_from(program, state)
         for mirror in symmetry.mirrors.values():
@@ -117,8 +123,8 @@ def test_random_models_get_the_verdicts_of_the_plain_search(gcl, style):
     seen = Counter()
     for seed in range(12):
         model = gcl(SymmetricModel(rng := random.Random(seed)).text(style))
-        if not (size := k.verify(model, errors=True, limits=k.Limits(max_states=3000))).counts:
-            seen["error"] += 1
+        with budget.enforce(k.Limits(max_states=3000)):
+            size = claims.decide(ErrorFree(model.system), claims.Strategy(plain=True))
         if size.verdict == "unknown":
             continue
         for check in model.checks:
