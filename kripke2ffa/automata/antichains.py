@@ -12,18 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.automata import simulation, subsets
+from kripke2ffa.automata import simulation
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.reduction import Reduction
 from kripke2ffa.automata.rows import has_bit, hash_index, set_bit, slot_of, sort
-from kripke2ffa.automata.subsets import EFFORT, Sets, Work
+from kripke2ffa.automata.sets import (
+    DONE,
+    EFFORT,
+    Sets,
+    Work,
+    add_first_class,
+    add_row,
+    new_sets,
+    new_work,
+    with_room,
+)
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, grown
 from kripke2ffa.base.caps import STORED_STATES
 from kripke2ffa.jit import helper, inline, kernel, mix, stopped, unsigned, wide
 
-PAIRS, DONE, LEVEL_END, FAILED, FAILED_LABEL = range(5)
+PAIRS, TAKEN, LEVEL_END, FAILED, FAILED_LABEL = range(5)
 """Entries of `_Pairs.tally`. The last two are a pair, and a label that its class lacks."""
 
 PARENT, LABEL, OLDER = range(3)
@@ -109,13 +119,13 @@ def _search(
     smaller: Automaton, bigger: Automaton, simulations: _Simulations, effort: int, method: str
 ) -> Verdict | None:
     active, pairs = budget.current(), _first_pairs(smaller, bigger)
-    work, sets, tally = subsets.new_work(bigger), subsets.new_sets(effort), pairs.tally
+    work, sets, tally = new_work(bigger), new_sets(effort), pairs.tally
     widest = int(np.diff(smaller.graph.offsets).max(initial=0))
     finished = False
     while not finished:
         if sets.tally[EFFORT] < 0 or tally[PAIRS] + widest > STORED_STATES.most:
             return None
-        sets = subsets.with_room(sets, bigger.states, len(bigger.alphabet))
+        sets = with_room(sets, bigger.states, len(bigger.alphabet))
         pairs = _with_room(pairs, widest, len(sets.hashes))
         finished = active.run(
             _explore, smaller.graph, bigger.graph, bigger.initial, simulations, work, sets, pairs
@@ -170,34 +180,34 @@ def _explore(
 ) -> bool:
     """True if it has a verdict, and False for want of room or effort."""
     tally = pairs.tally
-    if sets.tally[subsets.DONE] < 0:
-        subsets.add_first_class(bigger, initial, work, sets)
+    if sets.tally[DONE] < 0:
+        add_first_class(bigger, initial, work, sets)
     while sets.tally[EFFORT] >= 0 and not stopped(stop):
-        if tally[DONE] == tally[LEVEL_END]:
-            if tally[FAILED] != _NONE or tally[DONE] == tally[PAIRS]:
+        if tally[TAKEN] == tally[LEVEL_END]:
+            if tally[FAILED] != _NONE or tally[TAKEN] == tally[PAIRS]:
                 return True
             _queue_level(sets, pairs)
-        pair = pairs.queue[tally[DONE]] & _LOW
+        pair = pairs.queue[tally[TAKEN]] & _LOW
         state, class_ = pairs.keys[pair] >> 32, pairs.keys[pair] & _LOW
         if not _redundant(simulations, sets, pairs, state, class_):
             if pairs.rows[class_] == _NONE:
-                if not subsets.add_row(bigger, work, sets, class_):
+                if not add_row(bigger, work, sets, sets, class_):
                     return False
-                pairs.rows[class_] = sets.tally[subsets.DONE] - 1
+                pairs.rows[class_] = sets.tally[DONE] - 1
             degree = smaller.offsets[state + 1] - smaller.offsets[state]
             if tally[PAIRS] + degree > len(pairs.keys):
                 return False
             pairs.links[pair, OLDER], pairs.newest[state] = pairs.newest[state], pair
             _add_successors(smaller, sets, pairs, pair)
             sets.tally[EFFORT] -= 1 + 4 * degree
-        tally[DONE] += 1
+        tally[TAKEN] += 1
     return False
 
 
 @inline
 def _queue_level(sets: Sets, pairs: _Pairs) -> None:
     """Queues the pairs that the last level has made, by the size of their classes."""
-    first, end = pairs.tally[DONE], pairs.tally[PAIRS]
+    first, end = pairs.tally[TAKEN], pairs.tally[PAIRS]
     for pair in range(first, end):
         class_ = pairs.keys[pair] & _LOW
         pairs.queue[pair] = (sets.starts[class_ + 1] - sets.starts[class_]) << 32 | pair

@@ -12,7 +12,8 @@ from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.minimise import minimised
 from kripke2ffa.automata.product import INTERSECTION, UNLIMITED, VIOLATIONS, product, whole_product
 from kripke2ffa.automata.reach import reach, word_to
-from kripke2ffa.automata.subsets import FATAL, KEEP, REFUSED, classes
+from kripke2ffa.automata.sets import FATAL, KEEP, REFUSED
+from kripke2ffa.automata.subsets import classes
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 

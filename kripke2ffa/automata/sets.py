@@ -1,4 +1,4 @@
-"""The subset construction. A class is the set of states that one word reaches."""
+"""A growing table of classes and their edges. A class is the set of states that a word reaches."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,9 @@ import numpy as np
 
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
-from kripke2ffa.automata.product import UNLIMITED
-from kripke2ffa.automata.rows import hash_index, slot_of, sort
-from kripke2ffa.base import budget
-from kripke2ffa.base.arrays import Array, grown
-from kripke2ffa.base.caps import STORED_STATES
-from kripke2ffa.jit import helper, inline, kernel, mix, stopped, wide
+from kripke2ffa.automata.rows import copy_row, hash_index, slot_of, sort
+from kripke2ffa.base.arrays import Array, aligned, grown
+from kripke2ffa.jit import helper, inline, mix, wide
 
 KEEP, DROP, FATAL = range(3)
 """A state's role. DROP leaves it out of classes. A class with a FATAL state is not built."""
@@ -59,53 +56,10 @@ class Work(NamedTuple):
     targets: Array
 
 
-class Classes(NamedTuple):
-    """Class c is state c of `automaton`, and its states are the targets of row c of `members`.
-
-    Classes are in breadth-first order. Only the first `expanded` have their edges.
-    """
-
-    automaton: Automaton
-    members: Graph
-    expanded: int
-
-    @property
-    def complete(self) -> bool:
-        return self.expanded == self.automaton.states
-
-
-def classes(
-    automaton: Automaton,
-    effort: int = UNLIMITED,
-    *,
-    roles: Array | None = None,
-    minimal_only: bool = False,
-) -> Classes:
-    """With `minimal_only`, an earlier class stands in for any that contains it."""
-    active, states, labels = budget.current(), automaton.states, len(automaton.alphabet)
-    most = min(active.max_states if effort == UNLIMITED else effort, STORED_STATES.most)
-    work, sets = new_work(automaton, roles), new_sets(effort)
-    if minimal_only:
-        sets = sets._replace(led_by=np.full(states, -1))
-    tally = sets.tally
-    while tally[DONE] < tally[COUNT] <= most and tally[EFFORT] >= 0:
-        sets = with_room(sets, states, labels)
-        active.run(_explore, automaton.graph, automaton.initial, work, sets)
-    count, done = int(tally[COUNT]), int(tally[DONE])
-    if effort == UNLIMITED:
-        active.check_states(count)
-        STORED_STATES.check(count)
-    offsets = np.append(sets.offsets[: done + 1], np.full(count - done, tally[EDGES]))
-    graph = Graph(offsets, *sets.edges[: tally[EDGES]].T.copy())
-    dfa = Automaton(automaton.alphabet, graph, np.arange(min(1, count), dtype=np.int32))
-    members = sets.members[: sets.starts[count]]
-    return Classes(dfa, Graph(sets.starts[: count + 1], members, members), done)
-
-
 def new_work(automaton: Automaton, roles: Array | None = None) -> Work:
     states, edges, labels = automaton.states, automaton.transitions, len(automaton.alphabet)
     return Work(
-        roles=np.full(states, KEEP, np.int8) if roles is None else roles.astype(np.int8),
+        roles=np.full(states, KEEP, np.int8) if roles is None else np.asarray(roles, np.int8),
         marks=np.zeros(states, np.int64),
         fresh=np.empty(states, np.int32),
         labels=np.empty(labels, np.int64),
@@ -117,6 +71,8 @@ def new_work(automaton: Automaton, roles: Array | None = None) -> Work:
 
 def new_sets(effort: int) -> Sets:
     """No classes, and no room for any: call `with_room` before each use."""
+    tally = aligned(EFFORT + 1, np.int64)
+    tally[DONE], tally[EFFORT] = -1, effort
     return Sets(
         members=np.empty(0, np.int32),
         starts=np.zeros(1, np.int64),
@@ -126,33 +82,23 @@ def new_sets(effort: int) -> Sets:
         next_led=np.empty(0, np.int64),
         offsets=np.zeros(1, np.int64),
         edges=np.empty((0, 2), np.int32),
-        tally=np.array([0, -1, 0, 0, effort]),
+        tally=tally,
     )
 
 
-def with_room(sets: Sets, states: int, labels: int) -> Sets:
+def with_room(sets: Sets, members: int, edges: int, classes: int = 0) -> Sets:
+    """Makes room for at least so many more of each."""
     count = int(sets.tally[COUNT])
-    hashes = grown(sets.hashes, count + 256)
+    hashes = grown(sets.hashes, max(count, int(sets.tally[DONE])) + classes + 256)
     return sets._replace(
-        members=grown(sets.members, sets.starts[count] + states + 1024),
+        members=grown(sets.members, sets.starts[count] + members + 1024),
         starts=grown(sets.starts, len(hashes) + 1),
         hashes=hashes,
         slots=sets.slots if hashes is sets.hashes else hash_index(hashes, count),
         next_led=grown(sets.next_led, len(hashes)),
         offsets=grown(sets.offsets, len(hashes) + 1),
-        edges=grown(sets.edges, sets.tally[EDGES] + labels + 1024),
+        edges=grown(sets.edges, sets.tally[EDGES] + edges + 1024),
     )
-
-
-@kernel
-def _explore(stop: Array, graph: Graph, initial: Array, work: Work, sets: Sets) -> None:
-    """Gives classes their edges, in order, until there is no class, room or effort left."""
-    tally = sets.tally
-    if tally[DONE] < 0:
-        add_first_class(graph, initial, work, sets)
-    while tally[DONE] < tally[COUNT] and tally[EFFORT] >= 0 and not stopped(stop):
-        if not add_row(graph, work, sets, tally[DONE]):
-            return
 
 
 @inline
@@ -165,11 +111,15 @@ def add_first_class(graph: Graph, initial: Array, work: Work, sets: Sets) -> Non
 
 
 @inline
-def add_row(graph: Graph, work: Work, sets: Sets, source: int) -> bool:
-    """Makes the edges of a class the next row, sorted by label. False if there is no room."""
-    tally = sets.tally
-    kinds, used = _gather(graph, work, sets, source), tally[EDGES]
-    fits = used + kinds <= len(sets.edges)
+def add_row(graph: Graph, work: Work, sets: Sets, origin: Sets, source: int) -> bool:
+    """Makes the edges of a class of `origin` the next row of `sets`, sorted by label.
+
+    False if there is no room, which costs no effort.
+    """
+    tally, effort = sets.tally, sets.tally[EFFORT]
+    members = origin.members[origin.starts[source] : origin.starts[source + 1]]
+    kinds, used = _gather(graph, work, sets, members), tally[EDGES]
+    fits = used + kinds <= len(sets.edges) and tally[DONE] + 1 < len(sets.offsets)
     for label in work.labels[:kinds]:  # all of them even without room, to empty the chains
         tally[STAMP] += 1
         size, link = wide(0), work.heads[label]
@@ -185,14 +135,16 @@ def add_row(graph: Graph, work: Work, sets: Sets, source: int) -> bool:
     if fits:
         tally[DONE] += 1
         sets.offsets[tally[DONE]] = tally[EDGES] = used
+    else:
+        tally[EFFORT] = effort
     return bool(fits)
 
 
 @inline
-def _gather(graph: Graph, work: Work, sets: Sets, source: int) -> int:
-    """Chains the visible edges out of a class. Gives the number of their labels."""
+def _gather(graph: Graph, work: Work, sets: Sets, source: Array) -> int:
+    """Chains the visible edges out of some states. Gives the number of their labels."""
     kinds, link = wide(0), 0
-    for state in sets.members[sets.starts[source] : sets.starts[source + 1]]:
+    for state in source:
         for edge in range(graph.offsets[state], graph.offsets[state + 1]):
             label = graph.labels[edge]
             if label != TAU:
@@ -234,13 +186,19 @@ def close(graph: Graph, work: Work, stamp: int, size: int) -> int:
 @helper
 def _number(graph: Graph, work: Work, sets: Sets, size: int) -> int:
     """Closes the set being built, and finds or adds its class."""
-    tally, size = sets.tally, close(graph, work, sets.tally[STAMP], size)
+    size = close(graph, work, sets.tally[STAMP], size)
     if size <= 0:
         return REFUSED if size else _EMPTY
-    tally[EFFORT] -= size
+    sets.tally[EFFORT] -= size
     key = 0
     for state in work.fresh[:size]:
         key ^= mix(state + 1)
+    return class_of(work, sets, size, key)
+
+
+@inline
+def class_of(work: Work, sets: Sets, size: int, key: int) -> int:
+    """Finds or adds the class of the set being built, which is closed and has this hash."""
     at = slot_of(sets.slots, sets.hashes, key, mix(key))
     while sets.slots[at] >= 0:
         known = wide(sets.slots[at])
@@ -252,15 +210,22 @@ def _number(graph: Graph, work: Work, sets: Sets, size: int) -> int:
         known = _contained_class(work, sets, size)
         if known >= 0:
             return known
-    new, start = wide(tally[COUNT]), sets.starts[tally[COUNT]]
-    if new == len(sets.hashes) or start + size > len(sets.members):
-        return _NO_ROOM
-    for k in range(size):
-        sets.members[start + k] = work.fresh[k]
-    sets.slots[at], sets.hashes[new], sets.starts[new + 1] = new, key, start + size
-    if minimal_only:
+    new = add_class(sets, work.fresh[:size], key, at)
+    if minimal_only and new != _NO_ROOM:
         sets.next_led[new], sets.led_by[work.fresh[0]] = sets.led_by[work.fresh[0]], new
-    tally[COUNT] += 1
+    return new
+
+
+@inline
+def add_class(sets: Sets, members: Array, key: int, slot: int) -> int:
+    """The class is new, and the slot is the free one for its hash."""
+    new = wide(sets.tally[COUNT])
+    start, end = sets.starts[new], sets.starts[new] + len(members)
+    if new == len(sets.hashes) or end > len(sets.members):
+        return _NO_ROOM
+    copy_row(members, sets.members[start:end])
+    sets.slots[slot], sets.hashes[new], sets.starts[new + 1] = new, key, end
+    sets.tally[COUNT] += 1
     return new
 
 

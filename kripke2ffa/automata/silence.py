@@ -7,7 +7,7 @@ import numpy as np
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.reach import on_cycles
-from kripke2ffa.automata.subsets import Work, close, include, new_work
+from kripke2ffa.automata.sets import Work, close, include, new_work
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.jit import kernel, stopped, wide

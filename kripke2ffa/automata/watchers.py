@@ -12,7 +12,8 @@ from kripke2ffa.automata.ffa import FFA
 from kripke2ffa.automata.graph import Graph, side_by_side
 from kripke2ffa.automata.product import FOLLOWING, product
 from kripke2ffa.automata.reach import reach
-from kripke2ffa.automata.subsets import DROP, KEEP, classes
+from kripke2ffa.automata.sets import DROP, KEEP
+from kripke2ffa.automata.subsets import classes
 from kripke2ffa.base.arrays import Array, mask_of
 
 

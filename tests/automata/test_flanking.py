@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 import naive
-from kripke2ffa.automata import bisimulation, flanking, witnesses
+from kripke2ffa.automata import bisimulation, drafts, flanking, witnesses
 from kripke2ffa.automata.automaton import FlankClaim
 from kripke2ffa.automata.pruning import first_gap, pruned, uncertified
 from kripke2ffa.automata.reach import strong_components, trimmed
+from kripke2ffa.automata.sets import DROP, FATAL, KEEP
 from kripke2ffa.automata.silence import without_silence
 from kripke2ffa.automata.subsets import classes
 from kripke2ffa.automata.watchers import watched
+from kripke2ffa.base import budget
 
 pytestmark = pytest.mark.usefixtures("one_budget")
 PLENTY = 10**9
@@ -55,6 +57,27 @@ def test_a_repair_is_no_larger_than_the_minimal_dfa():
     for automaton in samples(400):
         ffa = flanking.flanked(automaton.build())
         assert ffa.method == "deterministic" or ffa.states <= naive.minimal_size(automaton)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_threads_change_nothing_in_the_subset_construction(seed, monkeypatch):
+    """Not even where its effort runs out."""
+    monkeypatch.setattr(drafts, "LEAST_MEMBERS", 1)
+    monkeypatch.setattr(drafts, "_MOST_MEMBERS", 4000 if seed % 2 else 40)
+    rng = random.Random(seed)
+    guesser = naive.late_choice(rng.randint(8, 11)).build()
+    roles = np.array(rng.choices([KEEP, DROP, FATAL], [60, 1, 1], k=guesser.states))
+    small = [naive.random_nfa(rng, "abc", most=12).build() for _ in range(5)]
+    cases = [(a, PLENTY, None) for a in (guesser, *small)]
+    cases += [(guesser, rng.randrange(20_000), None), (guesser, PLENTY, roles)]
+
+    def built(threads):
+        with budget.enforce(budget.Limits(threads=threads)):
+            made = [classes(automaton, effort, roles=own) for automaton, effort, own in cases]
+        return [(c.expanded, *(a.tolist() for a in (*c.automaton.graph, *c.members))) for c in made]
+
+    assert built(1) == built(3)
+    assert built(1)[0][0] >= 256
 
 
 def test_the_minimal_dfa_is_minimal():
