@@ -173,8 +173,8 @@ class Shard:
         rows = min(_BATCH_BYTES, active.max_memory // 32) // (8 * words * self.shards)
         states = np.empty((self.shards, rows + headroom, words), np.int64)
         outbox = Outbox(self._owners, states, np.zeros(self.shards, np.int64))
-        pause_at, no_marks = len(self.store) + _STATES_A_TURN, np.zeros(0, np.bool_)
-        frontier = Frontier(self.levels, share, pause_at, headroom, 0, outbox, no_marks)
+        pause_at = len(self.store) + _STATES_A_TURN
+        frontier = Frontier(self.levels, share, pause_at, headroom, 0, outbox)
         status = active.run(self._sweep, frontier)
         if status == NEEDS_ROWS:
             self._worker = worker._replace(out=self.machine.enlarged(worker.out))

@@ -8,7 +8,7 @@ import numpy as np
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.automata.reach import reach
-from kripke2ffa.base import budget, caps
+from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.base.recursion import Deep, deep_recursion
@@ -45,12 +45,11 @@ class Kripke(Displayed, Deep):
         searched = search.searched()
         self.program, self.counts, self.fired = program, searched.counts, searched.fired
         self.model = model
-        self.states, self.transitions = self.counts["states"], self.counts["transitions"]
         self.initial, self.deadlocks = self.counts["initial"], self.counts["deadlocks"]
         self._store, self._layout = search.store, search.machine.layout
-        caps.STORED_STATES.check(self.states)
-        search.edges.close(self.states)
-        self.offsets, self.targets, self.events, self.rules, _ = search.edges
+        search.edges.close()
+        self.offsets, self.targets, self.events, self.rules, self._stored, *_ = search.edges
+        self.states, self.transitions = len(self._stored), len(self.targets)
 
     @property
     def alphabet(self) -> tuple[str, ...]:
@@ -84,7 +83,7 @@ class Kripke(Displayed, Deep):
         lows = [self._layout.domains[variable].low for _, variable in self.program.cells]
         budget.current().reserve(8 * self.states * (len(lows) + self._layout.words))
         cells = np.empty((self.states, len(lows)), np.int64)
-        columns = self._layout.columns(self._store.states(0, self.states))
+        columns = self._layout.columns(self._store.at(self._stored))
         for cell, low in enumerate(lows):
             cells[:, cell] = next(columns) + low
         return cells
@@ -99,7 +98,7 @@ class Kripke(Displayed, Deep):
             for first in range(0, self.states, _BATCH):
                 budget.current().checkpoint()
                 last = min(first + _BATCH, self.states)
-                values[first:last] = test(self._store.states(first, last))
+                values[first:last] = test(self._store.at(self._stored[first:last]))
             if (values == ERROR).any():
                 nearest = int(np.argmax(values == ERROR))
                 raise explain(self._layout, self._packed(nearest), condition, self._run_to(nearest))
@@ -125,7 +124,7 @@ class Kripke(Displayed, Deep):
         return Automaton(self.alphabet, graph, np.arange(self.initial, dtype=np.int32))
 
     def _packed(self, state: int) -> Array:
-        row: Array = self._store.states(state, state + 1)[0]
+        row: Array = self._store.at(self._stored[state : state + 1])[0]
         return row
 
     def _checked(self, state: int) -> int:

@@ -16,9 +16,9 @@ from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import StateLimit
 from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
 from kripke2ffa.engine.commuting import ALL_NEEDED
+from kripke2ffa.engine.edges import Edges, Pending
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
-from kripke2ffa.engine.outbox import NO_OUTBOX
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
 from kripke2ffa.engine.sweep import FOUND, KIND, WHERE, Frontier, Levels, Worker
@@ -81,7 +81,7 @@ def finished(query: Query, *, record: bool = False, look: Look = lambda _: False
 
 
 class Search:
-    """With `record`, one thread numbers the states, the same way each time, and keeps the edges.
+    """With `record`, it keeps the `edges` of each level that it finishes without a finding.
 
     With a cyclic monitor, each cycle can be reached from a state that is marked in `revisited`.
     """
@@ -95,12 +95,12 @@ class Search:
         self._cyclic = bool(machine.query.monitor and machine.query.monitor.cyclic)
         self._initial, self._next_look = 0, _FIRST_LOOK
         self._threads, self._commuting = 1, ALL_NEEDED
-        if machine.tuned and not record:
+        if machine.tuned:
             self._threads = self.budget.threads
-            self._commuting = machine.commuting()
+            self._commuting = ALL_NEEDED if record else machine.commuting()
         self.levels = Levels.empty()
         self._workers = [self._worker()]
-        self.edges = self._workers[0].edges
+        self.edges, self._pending = Edges.empty(), Pending.empty()
 
     def explore(self, look: Look = lambda _: False) -> bool:
         """False if it stopped short because tuning would now pay."""
@@ -111,6 +111,7 @@ class Search:
                 self._initial += self.machine.model_states(states)
                 self.budget.check_states(len(self.store))
             self.levels = self.levels.advanced(len(self.store))
+            self.edges.start(len(self.store) if self._record else 0)
             for _ in self._pauses():
                 if self._outgrown():
                     return False
@@ -156,6 +157,11 @@ class Search:
 
     def _next_level(self) -> bool:
         depth = self.levels.depth
+        if self._record:
+            caps.STORED_STATES.check(len(self.store))
+            level = self.levels.at(depth)
+            expanded = level.start if self.levels.shared[FOUND] else level.stop
+            self.edges.settle(self._pending, expanded, len(self.store))
         if self.levels.shared[FOUND]:
             found = [w.own[[KIND, WHERE]].tolist() for w in self._workers if w.own[KIND]]
             kind, state = min(found, key=lambda pair: (FINDINGS.index(pair[0]), pair[1]))
@@ -177,7 +183,7 @@ class Search:
         if self._cyclic and wide:  # a state that is recent from an earlier level is to be marked
             for worker in self._workers:
                 worker.scratch.forget()
-        if self._threads == 1 and not self._cyclic:
+        if self._threads == 1 and not self._cyclic and not self._record:
             alone_below = _ANY_SIZE
         else:
             alone_below = 0 if wide else 2 * worth_a_thread
@@ -191,17 +197,15 @@ class Search:
             pause_at = self.budget.max_states
             if not self.machine.native.optimised:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
-            frontier = Frontier(
-                self.levels, divided, pause_at, headroom, alone_below, NO_OUTBOX, self.revisited
-            )
+            frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below)
+            frontier = frontier._replace(revisited=self.revisited, pending=self._pending)
             if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
                 return
 
     def _reserve(self, states: int) -> None:
         self.store.reserve(states)
         if self._record:
-            caps.STORED_STATES.check(len(self.store))
-            self.edges.reserve(len(self.store) * 5 // 4 + _TRIAL_STRIDE, states)
+            self._pending.reserve(self.levels.at(self.levels.depth).stop, states)
         if self._cyclic and len(self.revisited) < self.store.tables.roots.capacity:
             # Pages that stay all zeros cost nothing, so only the marks are copied.
             marked = np.flatnonzero(self.revisited)

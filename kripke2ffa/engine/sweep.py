@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base.arrays import Array, aligned, grown
 from kripke2ffa.engine.commuting import Commuting, pick_needed
-from kripke2ffa.engine.edges import Edges, can_record, record
+from kripke2ffa.engine.edges import Pending, can_record, claim
 from kripke2ffa.engine.emitter import FULL
-from kripke2ffa.engine.outbox import Outbox, can_hold, set_aside
+from kripke2ffa.engine.outbox import NO_OUTBOX, Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
 from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand, memory_in
@@ -63,6 +64,7 @@ class Frontier(NamedTuple):
     A thread pauses once the store has over `pause_at` states, or no room for `headroom` more.
     It goes on to the next level by itself only if that has fewer than `alone_below` states.
     Unless `revisited` is empty, it marks the states that a cycle of a monitor may close in.
+    Each step is recorded in `pending`, if that has any room.
     """
 
     levels: Levels
@@ -70,25 +72,23 @@ class Frontier(NamedTuple):
     pause_at: int
     headroom: int
     alone_below: int
-    outbox: Outbox
-    revisited: Array
+    outbox: Outbox = NO_OUTBOX
+    revisited: Array = np.zeros(0, np.bool_)
+    pending: Pending = Pending.empty()
 
 
 class Worker(NamedTuple):
-    """Each step is recorded in `edges`, if that has any room."""
-
     scratch: Scratch
     out: Buffers
     own: Array
     commuting: Commuting
-    edges: Edges
 
 
 def new_worker(
     store: Store, out: Buffers, commuting: Commuting, *, numbered: bool = False
 ) -> Worker:
     scratch = store.scratch(numbered=numbered)
-    return Worker(scratch, out, aligned(WHERE + 1, np.int64), commuting, Edges.empty())
+    return Worker(scratch, out, aligned(WHERE + 1, np.int64), commuting)
 
 
 @kernel
@@ -110,7 +110,7 @@ def sweep(
         if not atomic_load(shared, FOUND):
             needed = pick_needed(worker.commuting, worker.scratch.chunk.notes, out)
             mine = set_aside(out.rows, out.picks[:needed], frontier.outbox)
-            _add_successors(stepper, tables, frontier, worker, out.picks[:mine])
+            _add_successors(stepper, tables, frontier, worker, done, out.picks[:mine])
         own[FIRST] += done
     return LEVEL_DONE
 
@@ -161,7 +161,7 @@ def _advance_now(levels: Levels, stored: int) -> None:
 
 @inline
 def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
-    if not can_record(worker.edges, worker.own[FIRST] + CHUNK, len(worker.out.rows)):
+    if not can_record(frontier.pending, worker.own[LAST], frontier.headroom):
         return False
     if not can_hold(frontier.outbox, len(worker.out.rows)):
         return False
@@ -170,18 +170,20 @@ def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
 
 @inline
 def _add_successors(
-    stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker, picks: Array
+    stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker, states: int, picks: Array
 ) -> None:
-    out, numbers = worker.out, worker.scratch.numbers[-1]
+    """The picked rows come from the first so many `states` in hand. To be recorded, all are."""
+    out, numbers, pending = worker.out, worker.scratch.numbers[-1], frontier.pending
+    targets = pending.targets
+    if len(pending.spans):
+        rows = out.rows[: len(picks)]
+        targets = targets[claim(pending, worker.own[FIRST], states, rows, out.parents) :]
     if len(frontier.revisited):
         _forget_rules(stepper, worker, picks)
     for first in range(0, len(picks), BATCH):
         batch = picks[first : first + BATCH]
         batch = batch[: insert(tables, worker.scratch, out.rows, batch, out.parents)]
-        if len(worker.edges.offsets):
-            for i, row in enumerate(batch):
-                source = worker.own[FIRST] + out.parents[row]
-                record(worker.edges, source, numbers[i], out.rows[row, -1])
+        copy_row(numbers[: len(batch)], targets[first:])
         if len(frontier.revisited):
             _mark_revisited(stepper, frontier, out.rows, batch, numbers)
 
