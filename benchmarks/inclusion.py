@@ -1,15 +1,10 @@
-"""Inclusion beside libmata, and refinement with failures beside mCRL2.
-
-Run it alone, or as the sections `hard_inclusions` and `failures` of run.py.
-"""
+"""Inclusion beside libmata, and refinement with failures beside mCRL2."""
 
 import csv
 import sys
-import tempfile
 from collections import Counter
-from pathlib import Path
 
-from measure import ROOT, Rows, Setting, agree, in_turn, once, ours, table
+from measure import Rows, Setting, agree, in_turn, once, ours, table
 from peers import MATA_READER, has, imports, ratios, written
 
 SLOWEST = 8
@@ -95,9 +90,3 @@ def failures(setting: Setting) -> None:
 
     header = ["refinement", "semantics", "verdict", "kripke2ffa", "mCRL2"]
     table("Failures and divergences", [*header, "speed ratio", "memory ratio"], rows())
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for section in (hard_inclusions, failures):
-            section(Setting(ROOT.parent / "shared/data", sys.executable, Path(scratch)))

@@ -6,14 +6,13 @@ SPIN gets BEEM's own Promela where the data has it, and else the model as `trans
 import csv
 import re
 import statistics
-import tempfile
 from pathlib import Path
 
 import kripke2ffa as k
 from kripke2ffa.base.errors import Locator, Source
 from kripke2ffa.model.program import flatten
 from kripke2ffa_translators.promela.printing import Expressions
-from measure import MODELS, ROOT, Measured, Rows, Setting, agree, in_turn, once, ours, table
+from measure import MODELS, Measured, Rows, Setting, agree, in_turn, once, ours, table
 from peers import build, has, ratios
 
 CHAIN_FORMULAS = [
@@ -102,9 +101,3 @@ def _promela(path: Path, formula: str, folder: Path) -> str:
 
     claim = re.sub(r"\{(.*?)\}", condition, formula).replace("G ", "[] ").replace("F ", "<> ")
     return f"{source.read_text()}\nltl claim {{ {claim} }}\n"
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for section in (chain, beem):
-            section(Setting(ROOT.parent / "shared/data", "python", Path(scratch)))

@@ -55,7 +55,8 @@ def once(
         process = subprocess.Popen(
             list(map(str, command)),
             cwd=folder,
-            env={**os.environ, **(environment or {})},
+            # Like an installed package, a checkout is to run from bytecode.
+            env={**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(environment or {})},
             stdout=output,
             stderr=subprocess.DEVNULL,
         )

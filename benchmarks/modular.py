@@ -1,15 +1,9 @@
-"""`--modular` beside the plain check: what it costs where it cannot help, and where it wins.
-
-Run it alone, or as the sections `overhead`, `waters` and `wins` of run.py.
-"""
+"""`--modular` beside the plain check: what it costs where it cannot help, and where it wins."""
 
 import csv
-import sys
-import tempfile
 from collections import defaultdict
-from pathlib import Path
 
-from measure import MODELS, ROOT, Measured, Rows, Setting, agree, once, ours, table
+from measure import MODELS, Measured, Rows, Setting, agree, once, ours, table
 
 SLOWEST = 6
 PATIENCE = 5
@@ -47,7 +41,7 @@ def overhead(setting: Setting) -> None:
     paths |= {p.name: p for pattern in ("*.gcl", "*.wmod") for p in MODELS.glob(pattern)}
     measured = []
     for name, path in sorted(paths.items()):
-        plain, modular = once(ours("check", path)), once(ours("check", path, "--modular"))
+        plain, modular = (once(ours("check", path, flag)) for flag in ("--plain", "--modular"))
         agree(name, _verdicts(plain), _verdicts(modular))
         share = modular.seconds / (2 * plain.seconds + 1)
         measured.append((share, name, f"{plain.seconds:.2f} s", f"{modular.seconds:.2f} s"))
@@ -81,6 +75,8 @@ def wins(setting: Setting) -> None:
         (folder / "tline_6.wmod", "-D N=100"),
         (folder / "tline_6_block.wmod", "-D N=100"),
         (folder / "dining_philosophers_12.wmod", "-D N=100"),
+        (MODELS / "scheduler.gcl", "-D N=100"),
+        (MODELS / "token_ring.gcl", "-D N=100 --only safe"),
         (ring, "-D N=100 --only live"),
         (ring, "-D N=100 --only stuck"),
         (ring, "-D N=100 --only served"),
@@ -90,7 +86,8 @@ def wins(setting: Setting) -> None:
     def rows() -> Rows:
         for path, options in cases:
             command = ours("check", path, *options.split())
-            plain, modular = once([*command, "--timeout", PATIENCE]), once([*command, "--modular"])
+            plain = once([*command, "--plain", "--timeout", PATIENCE])
+            modular = once([*command, "--modular"])
             for pair in zip(_verdicts(plain), _verdicts(modular), strict=True):
                 agree(path.name, *set(pair) - {"unknown"})
             shown = f"over {PATIENCE} s" if "unknown" in _verdicts(plain) else plain
@@ -98,9 +95,3 @@ def wins(setting: Setting) -> None:
             yield f"{path.name} {options}", answers, shown, modular, _largest(modular)
 
     table("Where --modular wins", ["check", "verdicts", "plain", "modular", "most states"], rows())
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for section in (overhead, waters, wins):
-            section(Setting(ROOT.parent / "shared/data", sys.executable, Path(scratch)))

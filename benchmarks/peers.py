@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measure import MODELS, Measured, Rows, Setting, agree, in_turn, once, ours, table
 
-_START_UP_STATES = 16  # an `init` process adds a few
+START_UP_STATES = 16  # an `init` process adds a few
 _HEADER = ["kripke2ffa", "peer", "speed ratio", "memory ratio"]
 
 PHILOSOPHERS = """
@@ -103,7 +103,7 @@ def spin(setting: Setting) -> None:
                 folder=folder,
             )
             states, stored = own.answer["states"], re.findall(r"(\S+) states, stored", peer.output)
-            start_up = range(_START_UP_STATES if "init" in promela.read_text() else 1)
+            start_up = range(START_UP_STATES if "init" in promela.read_text() else 1)
             agree(promela.stem, int(float(stored[0])) - states in start_up, True)
             speeds.append(peer.seconds / own.seconds)
             yield promela.stem, states, *ratios(own, peer), f"{default.seconds:.1f} s"

@@ -1,16 +1,13 @@
 """BEEM's Promela files against their DVE twins, and SPIN's examples against SPIN."""
 
-import argparse
 import shutil
 import statistics
-import tempfile
 from pathlib import Path
 
-from measure import ROOT, Rows, Setting, agree, in_turn, once, ours, table
-from peers import has
+from measure import Rows, Setting, agree, in_turn, ours, table
+from peers import START_UP_STATES, has
 
 EXAMPLES = Path("/usr/share/doc/spin/examples/Examples")
-_START_UP_STATES = 16  # an `init` process adds a few
 
 
 def twins(setting: Setting) -> None:
@@ -21,7 +18,7 @@ def twins(setting: Setting) -> None:
                 ours("explore", promela), ours("explore", promela.with_suffix(".dve"))
             )
             more = own.answer["states"] - twin.answer["states"]
-            agree(promela.stem, more in range(_START_UP_STATES), True)
+            agree(promela.stem, more in range(START_UP_STATES), True)
             slowdowns.append(own.seconds / twin.seconds)
             yield promela.stem, own.answer["states"], own, twin, f"{slowdowns[-1]:.2f}"
         if slowdowns:
@@ -45,17 +42,3 @@ def examples(setting: Setting) -> None:
     if has("spin", "cc") and EXAMPLES.is_dir():
         header = ["model", "kripke2ffa check", "spin -a; cc; pan", "speed ratio"]
         table("SPIN's examples", header, rows())
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data", help="has beem/")
-    data = parser.parse_args().data.resolve()
-    with tempfile.TemporaryDirectory() as scratch:
-        once(ours("explore", data / "beem/phils.5.dve"))  # compiles the kernels
-        for section in (twins, examples):
-            section(Setting(data, "", Path(scratch)))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,15 +1,13 @@
-"""Stubborn sets against LTSmin's, and the automatic choice against the plain search and SPIN."""
+"""The reductions against LTSmin and Rumur, and the automatic choice against --plain and SPIN."""
 
-import argparse
 import csv
 import re
 import shutil
 import statistics
-import tempfile
 from pathlib import Path
 
-from measure import MODELS, ROOT, Measured, Rows, Setting, agree, in_turn, once, ours, table
-from peers import build, has
+from measure import MODELS, Measured, Rows, Setting, agree, in_turn, once, ours, table
+from peers import build, has, ratios
 
 AGAINST_SPIN = ("lamport.6", "public_subscribe.2", "schedule_world.2")
 COMPLETE = ("--always", "true")
@@ -19,17 +17,17 @@ def stubborn_sets(setting: Setting) -> None:
     """LTSmin's counts are of complete searches, so only those without a deadlock compare."""
 
     def rows() -> Rows:
-        ratios = []
+        shares = []
         for row in csv.DictReader((setting.data / "beem/stubborn.csv").read_text().splitlines()):
             name, peer = row["instance"], int(row["ltsmin_states"])
             verify = ("verify", setting.data / f"beem/{name}.dve", "--deadlock")
             plain, reduced = (once(ours(*verify, flag)) for flag in ("--plain", "--reduce"))
             agree(name, plain.answer["verdict"], reduced.answer["verdict"])
             if plain.answer["verdict"] == "holds":
-                ratios.append((states := reduced.answer["states"]) / peer)
-                sizes = plain.answer["states"], states, peer, f"{ratios[-1]:.2f}"
+                shares.append((states := reduced.answer["states"]) / peer)
+                sizes = plain.answer["states"], states, peer, f"{shares[-1]:.2f}"
                 yield name, *sizes, plain, reduced
-        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.2f}", "", ""
+        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(shares):.2f}", "", ""
 
     header = ["model", "states", "kept", "LTSmin keeps", "ratio", "--plain", "--reduce"]
     table("Stubborn sets", header, rows())
@@ -60,7 +58,7 @@ def scheduler(_: Setting) -> None:
     table("Milner's scheduler, N=100", ["flag", "decided by", "time"], rows())
 
 
-def spin(setting: Setting, promela: Path) -> None:
+def spin_default(setting: Setting) -> None:
     """Where SPIN stores as few states without its reduction, it gains by dropping variables."""
 
     def stored(run: Measured) -> int:
@@ -69,7 +67,7 @@ def spin(setting: Setting, promela: Path) -> None:
     def rows() -> Rows:
         folder = setting.scratch
         for name in AGAINST_SPIN:
-            for source in [*promela.rglob(f"{name}.pml"), *promela.rglob(f"{name}.pm")][:1]:
+            for source in sorted(setting.data.glob(f"beem/{name}.pm*"))[:1]:
                 shutil.copyfile(source, folder / "m.pml")
                 build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
                 build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -o unreduced pan.c")
@@ -89,19 +87,23 @@ def spin(setting: Setting, promela: Path) -> None:
         table("SPIN's default", ["model", *states, "no flag", "of which start-up", "pan"], rows())
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data", help="has beem/")
-    parser.add_argument("--promela", type=Path, help="has more of BEEM's Promela files")
-    given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        setting = Setting(given.data.resolve(), "", Path(scratch))
-        for flags in ([], ["--reduce"], ["--modular"]):  # compiles the kernels
-            once(ours("check", MODELS / "scheduler.gcl", "-D", "N=30", *flags))
-        for section in (stubborn_sets, choice, scheduler):
-            section(setting)
-        spin(setting, given.promela or setting.data)
+def symmetry(setting: Setting) -> None:
+    """Rumur has two threads too, and its faster way of finding representatives."""
 
+    def rows() -> Rows:
+        murphi = Path(__file__).with_name("german.m").read_text()
+        (setting.scratch / "m.m").write_text(re.sub(r"const N : \d+", "const N : 5", murphi))
+        generate = "rumur --symmetry-reduction heuristic --deadlock-detection off --output m.c m.m"
+        build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
+        check = ours("check", MODELS / "german.gcl", "--only", "control", "--reduce", "-D")
+        own, peer = in_turn([*check, "N=5"], ["./m"], folder=setting.scratch, least=3)
+        agree("German", own.code, peer.code)
+        stored = int(re.findall(r"(\d+) states, ", peer.output)[-1])
+        yield 5, own.answer["checks"][0]["states"], stored, *ratios(own, peer)
+        large = once([*check, "N=8"])
+        agree("German", large.code, 0)
+        yield 8, large.answer["checks"][0]["states"], "", large, "", "", ""
 
-if __name__ == "__main__":
-    main()
+    if has("rumur", "cc"):
+        header = ["N", "classes", "Rumur stores", "--reduce", "Rumur", "speed ratio"]
+        table("German's protocol under symmetry", [*header, "memory ratio"], rows())

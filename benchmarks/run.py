@@ -7,7 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+import comfort
+import inclusion
+import liveness
+import modular
 import peers
+import promela
+import reductions
 import scaling
 from measure import MODELS, ROOT, Setting, once, ours
 
@@ -15,8 +21,12 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(peers.spin, peers.rumur, peers.storm, peers.mcrl2, peers.mata),
-        *(scaling.threads, scaling.size, scaling.memory, scaling.start_up),
-        *(scaling.temporal, scaling.modular, scaling.cluster),
+        *(inclusion.hard_inclusions, inclusion.failures, liveness.chain, liveness.beem),
+        *(promela.twins, promela.examples, comfort.comfort),
+        *(reductions.stubborn_sets, reductions.choice, reductions.scheduler),
+        *(reductions.spin_default, reductions.symmetry),
+        *(modular.overhead, modular.waters, modular.wins),
+        *(scaling.threads, scaling.size, scaling.memory, scaling.start_up, scaling.cluster),
     )
 }
 
@@ -25,7 +35,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"default: {' '.join(SECTIONS)}")
     parser.add_argument(
-        "--data", type=Path, default=ROOT.parent / "shared/data", help="has beem/, prism/ and vlts/"
+        "--data", type=Path, default=ROOT.parent / "shared/data", help="has the public suites"
     )
     parser.add_argument("--python", default=sys.executable, help="one that has stormpy and libmata")
     given = parser.parse_args()
@@ -41,8 +51,9 @@ def main() -> None:
 
 
 def _compile_kernels(setting: Setting) -> None:
-    for model in ("alternating_bit", "seen"):
-        once(ours("check", MODELS / f"{model}.gcl", "--modular"))
+    for model in ("alternating_bit", "seen", "german", "peterson", "factory"):
+        for flag in ("--modular", "--reduce"):
+            once(ours("check", MODELS / f"{model}.gcl", flag))
     once(
         ours("explore", MODELS / "philosophers.gcl", "-D", "N=10", "-o", setting.scratch / "m.aut")
     )

@@ -1,8 +1,6 @@
-"""Against ourselves: threads, size, memory, start-up, modular checks and a cluster."""
+"""Against ourselves: threads, size, memory, start-up and a cluster."""
 
 import importlib.util
-import random
-import re
 
 from measure import MODELS, Rows, Setting, agree, in_turn, once, ours, table
 
@@ -17,29 +15,13 @@ check search: Torus deadlock free;
 check flanking: Blind equals hide step(3) in Any;
 """
 
-FAMILIES = [
-    ("scheduler", None, "N", (12, 18, 100)),
-    ("token_ring", "safe", "N", (12, 18, 100)),
-    ("two_phase_commit", "safe", "N", (6, 12)),
-    ("readers_writers", "safe", "N", (4, 10)),
-    ("alternating_bit", "safe", "K", (2, 6)),
-    ("filter_lock", "safe", "N", (3, 5)),
-    ("factory", "safe", "SIZE", (2, 1000)),
-    ("buffers", "Chain equals Queue", "N", (8, 12)),
-    ("seen", None, "N", (64,)),
-    ("peterson", "mutex", "HASTY", ("false",)),
-]
-
 
 def threads(setting: Setting) -> None:
+    chain, queue = (f"{MODELS}/buffers.gcl:{name}" for name in ("Chain", "Queue"))
     cases = {
         "explore philosophers, N=16": ("explore", MODELS / "philosophers.gcl", "-D", "N=16"),
-        "Chain refines Queue, N=16": (
-            "refines",
-            *(f"{MODELS}/buffers.gcl:{n}" for n in ("Chain", "Queue")),
-            "-D",
-            "N=16",
-        ),
+        "Chain refines Queue, N=16": ("refines", chain, queue, "-D", "N=16", "--plain"),
+        "Queue refines Chain, N=15": ("refines", queue, chain, "-D", "N=15", "--plain"),
         "explore phils.6": ("explore", setting.data / "beem/phils.6.dve"),
         "explore peterson.7": ("explore", setting.data / "beem/peterson.7.dve"),
     }
@@ -60,7 +42,7 @@ def size(setting: Setting) -> None:
     (path := setting.scratch / "torus.gcl").write_text(TORUS)
 
     def per_state(check: str, side: int) -> str:
-        (run,) = in_turn(ours("check", path, "--only", check, "-D", f"N={side}"))
+        (run,) = in_turn(ours("check", path, "--only", check, "-D", f"N={side}", "--plain"))
         outcome = run.answer["checks"][0]
         return (
             f"{1e9 * outcome['seconds'] / side**4:.0f} ns"
@@ -111,58 +93,6 @@ def start_up(setting: Setting) -> None:
             )
 
     table("Start-up", ["command", "kripke2ffa"], rows())
-
-
-def temporal(_: Setting) -> None:
-    def rows() -> Rows:
-        for logic, formula in (("ltl", "G (@put -> F @get)"), ("ctl", "AG EF {!Cell(0).full}")):
-            run = once(
-                ours("verify", f"{MODELS}/buffers.gcl:Chain", "-D", "N=15", f"--{logic}", formula)
-            )
-            yield f"`{formula}`", run.answer["verdict"], run.answer["states"], run
-
-    table(
-        "Temporal logic, on Chain with N=15", ["formula", "verdict", "states", "kripke2ffa"], rows()
-    )
-
-
-def modular(setting: Setting) -> None:
-    def rows() -> Rows:
-        for family, check, constant, values in FAMILIES:
-            for value in values:
-                command = ours(
-                    "check", MODELS / f"{family}.gcl", "-D", f"{constant}={value}", "--timeout", 20
-                )
-                command += ["--only", check] if check else []
-                plain, divided = in_turn(command, [*command, "--modular"])
-                agree(family, *({plain.code, divided.code} - {3}))
-                own = divided.answer["checks"][0]
-                largest = max(
-                    (step["quotient_states"] for step in own["divisions"]), default="on the fly"
-                )
-                times = [
-                    "over 20 s" if run.code == 3 else f"{run.seconds:.1f} s"
-                    for run in (plain, divided)
-                ]
-                yield f"{family}, {constant}={value}", *times, "" if divided.code == 3 else largest
-
-    table("Modular against plain", ["model", "plain", "modular", "largest quotient"], rows())
-    cyclers = " || ".join(f"Cycler({i})" for i in random.Random(0).sample(range(100), 100))
-    text = re.sub(r"par i in Task: Cycler\(i\)", cyclers, (MODELS / "scheduler.gcl").read_text())
-    (shuffled := setting.scratch / "shuffled.gcl").write_text(text)
-    cases = {
-        "scheduler, N=100, shuffled": ours("check", shuffled, "-D", "N=100", "--modular"),
-        "the same with LAZY=37": ours("check", shuffled, "-D", "N=100,LAZY=37", "--modular"),
-        "translate Guesser, N=20": ours(
-            "translate", f"{MODELS}/seen.gcl:Guesser", "-D", "N=20", "-o", setting.scratch / "g.ffa"
-        ),
-    }
-    runs = zip(cases, in_turn(*cases.values()), strict=True)
-    table(
-        "Further cases",
-        ["case", "verdict", "kripke2ffa"],
-        ([n, r.answer["verdict"], r] for n, r in runs),
-    )
 
 
 def cluster(setting: Setting) -> None:
