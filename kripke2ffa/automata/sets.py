@@ -190,7 +190,7 @@ def _number(graph: Graph, work: Work, sets: Sets, size: int) -> int:
     if size <= 0:
         return REFUSED if size else _EMPTY
     sets.tally[EFFORT] -= size
-    key = 0
+    key = wide(0)
     for state in work.fresh[:size]:
         key ^= mix(state + 1)
     return class_of(work, sets, size, key)

@@ -30,6 +30,7 @@ from kripke2ffa.engine.successors import (
 )
 from kripke2ffa.engine.symmetry.group import Symmetry
 from kripke2ffa.engine.symmetry.sorter import Sorter
+from kripke2ffa.jit.kernels import Address
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Expr
@@ -108,18 +109,21 @@ class Machine:
         self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
         self._reading: Compiled | None = None
         self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
-        self.stepper = Stepper(
+        stepper = Stepper(
+            0,
             self._reduced(),
             query.deadlock,
             query.observer is not None,
             observer,
-            query.monitor is not None,
             self._follower(),
             int(self.layout.places[-1]),
             (1 << bits) - 1,
             self.sorter.address if self.sorter else 0,
         )
         self.out = self.buffers()
+        self._expand = successors.expand_monitored if query.monitor else successors.expand_plain
+        expander = Address(self._expand, stepper, self.out.rows, self.out)
+        self.stepper = stepper._replace(expander=expander)
 
     def _reduced(self) -> int:
         """The address of the model's function, within all reductions."""
@@ -238,7 +242,7 @@ class Machine:
         """
         while len(states):
             budget.current().checkpoint()
-            done = successors.expand_batch(self.stepper, states, self.out)
+            done = self._expand(self.stepper, states, self.out)
             count, finding = int(self.out.tally[ROWS]), int(self.out.tally[FINDING])
             if finding == FULL and done == 0:
                 self.out = self.enlarged(self.out)

@@ -5,7 +5,8 @@ A stored automaton is compiled like any model. A specification runs in step with
 runs in step with it as a monitor.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, SupportsIndex
 
 from kripke2ffa.automata.acceptances import NO_ACCEPTANCES, Acceptances, offers_enough
 from kripke2ffa.automata.graph import TAU, Graph
@@ -13,7 +14,7 @@ from kripke2ffa.automata.rows import copy_row, edges_labelled
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
 from kripke2ffa.engine.monitor import Follower, Room, follow
-from kripke2ffa.jit import address_of, call, helper, inline, kernel, unsigned
+from kripke2ffa.jit import address_of, call, call_kernel, inline, kernel, unsigned
 
 DEADLOCK, FLANK, REFUSAL = -4, -5, -6
 FINDINGS = (GOAL, DEADLOCK, ERROR, REFUSAL, FLANK)
@@ -40,14 +41,15 @@ class Observer(NamedTuple):
 class Stepper(NamedTuple):
     """`address` is the model's code. An observer or a monitor has `mask` bits at `place`.
 
-    Unless `sorter` is 0, the code there replaces each finished row by its representative.
+    `expander` is `expand_monitored` beside a monitor, and else `expand_plain`. Unless `sorter` is
+    0, the code there replaces each finished row by its representative.
     """
 
+    expander: SupportsIndex
     address: int
     stop_at_deadlock: bool
     observed: bool
     observer: Observer
-    monitored: bool
     follower: Follower
     place: int
     mask: int
@@ -68,19 +70,31 @@ class Buffers(NamedTuple):
     room: Room
 
 
-@helper
+@inline
 def expand(stepper: Stepper, states: Array, out: Buffers) -> int:
     """Expands states in order, and says how many it has finished.
 
     It stops early at a state whose successors do not fit, or that is a finding, and leaves the
     reason in `tally[FINDING]`. For `FLANK`, the offending step is the row after the last.
     """
+    return int(call_kernel(stepper.expander, (stepper, states, out)))
+
+
+@kernel
+def expand_plain(stepper: Stepper, states: Array, out: Buffers) -> int:
+    return _expand_by(_steps, stepper, states, out)
+
+
+@kernel
+def expand_monitored(stepper: Stepper, states: Array, out: Buffers) -> int:
+    return _expand_by(_monitored_steps, stepper, states, out)
+
+
+@inline
+def _expand_by(steps: Callable[..., int], stepper: Stepper, states: Array, out: Buffers) -> int:
     used = out.tally[FINDING] = 0
     for parent in range(len(states)):
-        if stepper.monitored:
-            count = _monitored_steps(stepper, states[parent], out, out.rows[used:])
-        else:
-            count = _steps(stepper, states[parent], out, out.rows[used:])
+        count = steps(stepper, states[parent], out, out.rows[used:])
         if count < 0:
             out.tally[ROWS], out.tally[FINDING] = used, count
             return parent
@@ -193,11 +207,6 @@ def _observe(stepper: Stepper, state: Array, rows: Array, count: int) -> int:
             total += 1
         rows[row, word] ^= (here ^ observer.graph.targets[first]) << shift
     return total
-
-
-@kernel
-def expand_batch(stepper: Stepper, states: Array, out: Buffers) -> int:
-    return expand(stepper, states, out)
 
 
 @kernel

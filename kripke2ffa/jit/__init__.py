@@ -5,7 +5,7 @@ it again. So the budget sees all memory, and threads never fight over reference 
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, SupportsIndex, TypeVar, cast
 
 import numpy as np
 
@@ -97,6 +97,11 @@ def store_32(data: Array, offset: int, value: int) -> None:
 @_intrinsic
 def call(address: int, state: int, out: int, room: int, fired: int) -> Any:
     """Calls a model's compiled function. All five arguments are addresses or counts."""
+
+
+@_intrinsic
+def call_kernel(address: SupportsIndex, arguments: tuple[Any, ...]) -> Any:
+    """Calls the kernel at an `Address` that was made for such arguments. It must return an int."""
 
 
 @_intrinsic

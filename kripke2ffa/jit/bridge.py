@@ -30,7 +30,8 @@ class Bridge:
         self._constants = constants  # the code points into their arrays
         shape, words = convention.flattened([*[0] * len(_OWN), *constants])
         if code := kernel.code(shape, len(words)):
-            arguments = ", ".join(f"i64 {word}" for word in (*_OWN, *words[len(_OWN) :]))
+            fixed = map(int, words[len(_OWN) :])
+            arguments = ", ".join(f"i64 {word}" for word in (*_OWN, *fixed))
             text = _BRIDGE.format(scratch=scratch, kernel=code.address, arguments=arguments)
             self._loaded = target.Loaded(target.object_code(text, 0, "main"), "main")
             self.address = self._loaded.address

@@ -43,6 +43,13 @@ def dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     return made
 
 
+def address(dispatching: Any, shape: Any) -> int:
+    """Where another kernel can call the code that a `dispatcher` has for these arguments."""
+    dispatching.compile(signature := tuple(map(_type, shape)))
+    result = dispatching.overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
 def translate(function: Callable[..., Any], shape: Any) -> tuple[str, str, str]:
     """The module's text in LLVM's language, the kernel's name in it, and what the kernel returns.
 

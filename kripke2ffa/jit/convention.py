@@ -4,7 +4,7 @@ import ctypes
 import operator
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
@@ -27,28 +27,29 @@ class Code:
         self.address = self._loaded.address
         self._function = prototype(self.address)
 
-    def call(self, words: list[int]) -> Any:
+    def call(self, words: list[SupportsIndex]) -> Any:
         result, failure = (ctypes.c_int64 * 8)(), ctypes.c_void_p()
-        if self._function(result, ctypes.byref(failure), *words) not in _SUCCESS:
+        status = self._function(result, ctypes.byref(failure), *map(operator.index, words))
+        if status not in _SUCCESS:
             raise AssertionError(f"the kernel {self._entry} failed")
         if self._returns.isdigit():
             return tuple(result[: int(self._returns)])
         return {"none": None, "bool": bool(result[0]), "int": result[0]}[self._returns]
 
 
-def flattened(arguments: Sequence[Any]) -> tuple[Any, list[int]]:
+def flattened(arguments: Sequence[Any]) -> tuple[Any, list[SupportsIndex]]:
     """The shape of the arguments, which decides their types, and their machine words."""
-    words: list[int] = []
+    words: list[SupportsIndex] = []
     return tuple([_flatten(argument, words) for argument in arguments]), words
 
 
-def _flatten(value: Any, words: list[int]) -> Any:
+def _flatten(value: Any, words: list[SupportsIndex]) -> Any:
     if isinstance(value, np.ndarray):
         words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
         return f"{value.dtype.char} {value.ndim} {'C' if value.flags.c_contiguous else 'A'}"
     if isinstance(value, tuple):
         return (type(value), *[_flatten(part, words) for part in value])
-    words.append(operator.index(value))
+    words.append(value)
     return int
 
 

@@ -93,6 +93,16 @@ def call(_: Any, address: Any, state: Any, out: Any, room: Any, fired: Any) -> A
     return types.int64(*[types.int64] * 5), emit
 
 
+def call_kernel(_: Any, address: Any, given: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, values = context.call_conv, cgutils.unpack_tuple(builder, arguments[1])
+        shape = convention.get_function_type(types.int64, given.types)
+        function = builder.inttoptr(arguments[0], shape.as_pointer())
+        return convention.call_function(builder, function, types.int64, given.types, values)[1]
+
+    return types.int64(types.int64, given), emit
+
+
 def address_of(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ptrtoint(_element(context, builder, signature, arguments), ir.IntType(64))

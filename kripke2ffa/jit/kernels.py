@@ -65,6 +65,31 @@ class Kernel:
         return stored
 
 
+class Address:
+    """That of a kernel, for arguments like the `examples`. It is passed to kernels as an integer.
+
+    Code that is called this way is compiled once, and not again within each caller. That happens
+    after the first caller is compiled, so a rehearsal may have done it by then.
+    """
+
+    def __init__(self, kernel: Any, *examples: Any) -> None:
+        assert isinstance(kernel, Kernel)
+        self._kernel, (self._shape, words) = kernel, convention.flattened(examples)
+        self._words, self._value = len(words), 0
+
+    def __index__(self) -> int:
+        if not self._value:
+            self._value = self._found()
+        return self._value
+
+    def _found(self) -> int:
+        if code := self._kernel.code(self._shape, self._words):
+            return code.address
+        from kripke2ffa.jit import compiler
+
+        return compiler.address(_dispatcher(self._kernel.function), self._shape)
+
+
 @cache
 def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     from kripke2ffa.jit import compiler

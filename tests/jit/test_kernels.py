@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from kripke2ffa.jit import atomic_add, convention, helper, kernel, kernels, workshop
+from kripke2ffa.jit import (
+    atomic_add,
+    call_kernel,
+    convention,
+    helper,
+    kernel,
+    kernels,
+    wide,
+    workshop,
+)
 from support import ROOT
 
 SCRIPT = """
@@ -61,7 +70,7 @@ def test_a_rehearsal_fills_the_cache_from_another_process(tmp_path, monkeypatch)
     monkeypatch.setattr(workshop, "_started", lambda *given: started.append(start(*given)))
     workshop.rehearse(3)
     assert [process.wait() for process in started] == [0]
-    assert list(tmp_path.glob("*expand_batch*"))
+    assert list(tmp_path.glob("*expand_plain*"))
 
 
 class Pair(NamedTuple):
@@ -76,6 +85,22 @@ def _added(pair, amount):
 
 def _bump(pair, amount):
     return _added(pair, amount), len(pair.values)
+
+
+def _scaled(pair, factor):
+    return pair.values[1] * factor
+
+
+def _relay(address, pair):
+    return call_kernel(address, (pair, wide(3))) + 1
+
+
+def relayed(pair):
+    return kernel(_relay)(kernels.Address(kernel(_scaled), pair, 0), pair)
+
+
+def test_a_kernel_calls_another_by_its_address():
+    assert relayed(Pair(np.array([0, 5]), True)) == 16
 
 
 BROKEN = {
@@ -95,3 +120,4 @@ def test_a_failed_self_test_falls_back_on_numbas_own_call(fault, monkeypatch):
     values = np.array([0, 5])
     assert kernel(_bump)(Pair(values, True), np.int32(2)) == (5, 2)
     assert values.tolist() == [0, 8]
+    assert relayed(Pair(values, False)) == 25
