@@ -12,7 +12,7 @@ from kripke2ffa_translators.promela.words import CLOSING, OPENING, Listing, Word
 
 _REFUSED = {
     **dict.fromkeys(("c_code", "c_decl", "c_expr", "c_state", "c_track"), "embedded C"),
-    **dict.fromkeys(("priority", "_priority", "get_priority", "set_priority"), "a priority"),
+    **dict.fromkeys(("priority", "_priority", "get_priority", "set_priority"), "about priorities"),
     "pc_value": "SPIN's numbering of control states",
 }
 _TEMPORAL = {
