@@ -16,7 +16,7 @@ import numpy as np
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import Position
 from kripke2ffa.engine.effects import Effects
-from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, GOAL, Emitter
+from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, GOAL, Emitter, Function
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.stages import Staging
 from kripke2ffa.model import expressions as ex
@@ -59,20 +59,22 @@ def condition_module(layout: Layout, condition: Expr) -> Module:
 def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
     tables: list[Array] = []
     positions: dict[Position, int] = {}
-    main, functions = Emitter(layout, tables), [_COPY.format(size=8 * layout.words)]
+    shared: dict[Expr, Function] = {}
+    emitter = partial(Emitter, layout, tables, shared)
+    main, functions = emitter(), [_COPY.format(size=8 * layout.words)]
     main.require(ex.negation(goal), "goal")
     count, staging = "0", Staging(layout, _COMMANDS_PER_FUNCTION)
-    writer = partial(_Rules, layout, tables, positions, staging)
     for number, rules in enumerate(_batches(layout.program.rules)):
-        functions.append(writer().function(f"rules{number}", rules))
+        functions.append(_Rules(emitter(), positions, staging).function(f"rules{number}", rules))
         out = main.word("%out", main.let(f"mul i64 {count}, {layout.words + 1}"))
         room = main.let(f"sub i64 %room, {count}")
         more = main.let(f"call i64 @rules{number}(ptr %state, ptr {out}, i64 {room}, ptr %fired)")
         main.switch(more, {-1: "full", -2: "error"}, onward := main.name())
         main.start(onward)
         count = main.let(f"add i64 {count}, {more}")
+    for name, batch in staging.batches.items():
+        functions.append(_Rules(emitter(), positions, staging).stages(name, batch))
     if staging.batches:
-        functions += [writer().stages(name, batch) for name, batch in staging.batches.items()]
         count = staging.finish(main, count)
     if layout.program.ended.high:
         main.leave_if(main.let(f"icmp ne i64 {count}, 0"), counted := main.name())
@@ -80,6 +82,7 @@ def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
         main.lines.append(f"ret i64 {ENDED}")
         main.start(counted)
     main.lines.append(f"ret i64 {count}\ngoal:\nret i64 {GOAL}")
+    functions += [function.text for function in shared.values()]
     return Module("".join([DECLARATIONS, *functions, main.function("main")]), tables, [*positions])
 
 
@@ -133,11 +136,9 @@ def _by_location(
 class _Rules:
     """Writes one function. Choices are backtracked, so code grows with their sum, not product."""
 
-    def __init__(
-        self, layout: Layout, tables: list[Array], positions: dict[Position, int], staging: Staging
-    ) -> None:
-        self.code, self.staging = Emitter(layout, tables), staging
-        self.words, self.positions = layout.words, positions
+    def __init__(self, code: Emitter, positions: dict[Position, int], staging: Staging) -> None:
+        self.code, self.staging = code, staging
+        self.words, self.positions = code.layout.words, positions
         self.count, self._effects = self.code.slot(), Effects(self.code)
 
     def function(self, name: str, rules: Sequence[_Pending]) -> str:

@@ -5,6 +5,7 @@ Only numbers from a model reach that text, never its names.
 """
 
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,16 +38,25 @@ _REAL_CALLS = {"pow": "pow", "ln": "log", "min": "minimum", "max": "maximum"}
 _ORDER = dict(zip(COMPARISONS, ("eq", "ne", "slt", "sle", "sgt", "sge"), strict=True))
 _REAL_ORDER = dict(zip(COMPARISONS, ("oeq", "une", "olt", "ole", "ogt", "oge"), strict=True))
 _EAGER_SIZE = 40  # below this, computing both sides costs less than a mispredicted branch
+SHARED_SIZE = 256  # such a condition is often used many times, as Promela's `timeout` is
+
+
+class Function(NamedTuple):
+    name: str
+    text: str
 
 
 class Emitter:
     """The body of one function. Expressions read the row `self.row`, which starts as `%state`.
 
-    Arrays that the code points into are added to `tables`, which must outlive it.
+    Arrays that the code points into are added to `tables`, which must outlive it. Given `shared`,
+    a large condition becomes a function of its own, which is added there.
     """
 
-    def __init__(self, layout: Layout, tables: list[Array]) -> None:
-        self.layout, self.tables = layout, tables
+    def __init__(
+        self, layout: Layout, tables: list[Array], shared: dict[Expr, Function] | None = None
+    ) -> None:
+        self.layout, self.tables, self.shared = layout, tables, shared
         self.row = "%state"
         self.lines: list[str] = []
         self._slots: dict[str, int] = {}
@@ -129,7 +139,7 @@ class Emitter:
                 return self.let(f"fcmp {_REAL_ORDER[node.name]} double {a}, {b}")
             return self.let(f"icmp {_ORDER[node.name]} i64 {a}, {b}")
         if isinstance(node, Op) and node.name in ("and", "or"):
-            return self._junction(node)
+            return self._called(node) or self._junction(node)
         return self.let(f"icmp ne i64 {self.value(node)}, 0")
 
     def value(self, node: Expr) -> str:
@@ -208,6 +218,23 @@ class Emitter:
             return self.word(row, word), self.let(f"add i64 {offset}, {shift}")
         place = self.entry(places, number)
         return self.word(row, self.let(f"lshr i64 {place}, 6")), self.let(f"and i64 {place}, 63")
+
+    def _called(self, node: Op) -> str | None:
+        """None if the junction is to be written in place."""
+        if self.shared is None or node.size < SHARED_SIZE:
+            return None
+        if node not in self.shared:
+            if any(isinstance(part, Counter) for part in ex.walk(node)):
+                return None
+            own = Emitter(self.layout, self.tables, self.shared)
+            own.lines.append(f"ret i64 {own.let(f'zext i1 {own._junction(node)} to i64')}")
+            name = f"condition{len(self.shared)}"
+            self.shared[node] = Function(name, own.function(name, "internal"))
+        name = self.shared[node].name
+        result = self.let(f"call i64 @{name}(ptr {self.row}, ptr null, i64 0, ptr null)")
+        if node.fallible:
+            self.leave_if(self.let(f"icmp eq i64 {result}, {ERROR}"), "error")
+        return self.let(f"icmp ne i64 {result}, 0")
 
     def _junction(self, node: Op) -> str:
         if _eager(node):

@@ -7,7 +7,7 @@ import pytest
 
 import kripke2ffa as k
 from generated import RandomModel
-from kripke2ffa.engine import machine, search
+from kripke2ffa.engine import emitter, machine, search
 from kripke2ffa.engine.ranges import narrowed
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import flatten
@@ -61,6 +61,11 @@ def test_generated_models(gcl, tier, seeds):
             )
         seen["explored"] += 1
     assert seen["error"] and seen["explored"] > 15
+
+
+def test_conditions_in_functions_of_their_own(gcl, monkeypatch):
+    monkeypatch.setattr(emitter, "SHARED_SIZE", 1)
+    test_generated_models(gcl, "quick", range(120, 160))
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
