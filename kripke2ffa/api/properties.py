@@ -5,7 +5,6 @@ from typing import Literal, get_args
 
 from kripke2ffa.api.subjects import Subject, system_of
 from kripke2ffa.base.errors import InputError, Locator, Source
-from kripke2ffa.language.reader import plain_condition
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import (
     Claim,
@@ -19,6 +18,7 @@ from kripke2ffa.model.document import (
     Temporal,
 )
 from kripke2ffa.model.expressions import Expr
+from kripke2ffa.model.systems import System
 
 _KINDS = ("deadlock", "divergence", "nonblocking", "always", "reaches", "ltl", "ctl")
 _MODIFIED = {"unless": "deadlock", "marked": "nonblocking", "fair": "ltl"}
@@ -70,7 +70,7 @@ class Property:
 
     def claim(self, model: Model) -> Claim:
         """Conditions are read in the model's own language."""
-        system, parse = model.system, model.parse_condition or plain_condition
+        system, parse = model.system, model.parse_condition or _plain_condition
 
         def condition(text: str) -> Expr:
             return parse(_place("<condition>", text), system)
@@ -90,6 +90,12 @@ class Property:
         logic: Literal["ltl", "ctl"] = "ctl" if self.ltl is None else "ltl"
         formula = formulas.parse(logic, _place("<formula>", self._given[logic]), system, parse)
         return Temporal(logic, system, formula, self.fair)
+
+
+def _plain_condition(place: Locator, system: System) -> Expr:
+    from kripke2ffa.language.reader import plain_condition  # other formats need none of .gcl
+
+    return plain_condition(place, system)
 
 
 def _place(name: str, text: object) -> Locator:
