@@ -16,12 +16,20 @@ def one_budget():
         yield
 
 
+class _Optimised(machine.Machine):
+    def __init__(self, *given):
+        super().__init__(*given)
+        if self.tuned:
+            self.optimise()
+
+
 @pytest.fixture
 def tuned(monkeypatch):
     """Makes small models take the path of large ones: packed tightly, optimised and threaded."""
     monkeypatch.setattr(search.Search, "_outgrown", lambda s: not s.machine.tuned)
     monkeypatch.setattr(search, "STATES_PER_THREAD", 1)
     monkeypatch.setattr(machine, "_ROWS", 2)
+    monkeypatch.setattr(search, "Machine", _Optimised)
 
 
 @pytest.fixture(params=["quick", "tuned"])

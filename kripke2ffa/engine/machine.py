@@ -1,6 +1,6 @@
 """A question about a program, compiled: its initial states and its successors."""
 
-import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -19,6 +19,7 @@ from kripke2ffa.engine.layout import Layout, Packing, plain_packing
 from kripke2ffa.engine.monitor import NO_FOLLOWER, Follower, Monitor, Room, visible_rules
 from kripke2ffa.engine.native import Native, seconds_to_optimise
 from kripke2ffa.engine.reading import NO_FACTS, Compiled, start_tag, stutter_tag
+from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import (
     FINDING,
     IDLE,
@@ -38,7 +39,8 @@ from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError, Run
 
 _ROWS = 1024
-_HEAD_START = 0.3
+_TIMED_STATES, _TIMED_WORDS = 1 << 11, 1 << 17
+_SAVED = 0.5  # the share of its time that code typically saves by being optimised
 _NO_EDGES = Graph.of(1, [], [], [])
 _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
 
@@ -105,8 +107,8 @@ class Machine:
         bits = query.monitor.bits if query.monitor else (observer.graph.states - 1).bit_length()
         self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
         module = successor_module(self.layout, query.goal)
-        self._spent = _HEAD_START if self.tuned else -math.inf
-        self.native = Native(module, optimised=self._spent > seconds_to_optimise(module))
+        self.native = Native(module, optimised=False)
+        self._seconds_a_state, self._forgone = 0.0, 0.0
         self._reading: Compiled | None = None
         self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
         stepper = Stepper(
@@ -141,13 +143,32 @@ class Machine:
         stutter = stutter_tag(self.program)
         return Follower(self._reading.reader, visible, monitor.settled, stutter, idling=True)
 
-    def spent(self, seconds: float) -> None:
-        """Optimises once running the code has cost about as much. Successors keep their order."""
-        self._spent += seconds
-        if not self.native.optimised and self._spent > seconds_to_optimise(self.native.module):
-            self.native = Native(self.native.module, optimised=True)
-            address, follower = self._reduced(), self._follower()
-            self.stepper = self.stepper._replace(address=address, follower=follower)
+    def count_work(self, store: Store, states: float) -> None:
+        """Each thread has expanded so many more states, like those of the store.
+
+        The code is optimised once the time that this would have saved has reached its cost.
+        """
+        if not self.tuned or self.native.optimised:
+            return
+        if not self._seconds_a_state and len(store) > _TIMED_STATES:
+            latest = store.states(len(store) - _TIMED_STATES, len(store))
+            self._seconds_a_state = self._timed(latest)
+        self._forgone += _SAVED * self._seconds_a_state * states
+        if self._forgone >= seconds_to_optimise(self.native.module):
+            self.optimise()
+
+    def _timed(self, states: Array) -> float:
+        """The seconds for each state. The first go only brings in the pages."""
+        out = self.resized(self.out, max(_TIMED_WORDS // self.layout.words, len(self.out.rows)))
+        self._expand(self.stepper, states, out)
+        started = time.perf_counter()
+        done = self._expand(self.stepper, states, out)
+        return (time.perf_counter() - started) / max(done, 1)
+
+    def optimise(self) -> None:
+        """Successors keep their order."""
+        self.native = Native(self.native.module, optimised=True)
+        self.stepper = self.stepper._replace(address=self._reduced(), follower=self._follower())
 
     def commuting(self) -> Commuting:
         """Beside a monitor, only quiet steps commute. A stutter has a group of its own."""

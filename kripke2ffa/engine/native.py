@@ -6,7 +6,7 @@ from kripke2ffa.base import budget, host
 from kripke2ffa.engine.codegen import Module
 from kripke2ffa.jit import target
 
-_SECONDS_TO_OPTIMISE_A_BYTE = 2.5e-6
+_SECONDS_TO_OPTIMISE_A_BYTE = 2e-6
 
 
 def seconds_to_optimise(module: Module) -> float:

@@ -1,10 +1,9 @@
 """Breadth-first search: drives the sweep, and grows what it needs.
 
-A search begins on quickly compiled code. If it lasts, it begins again with a tuned packing and
-optimised code, having lost only a fraction of what those cost to make.
+A search begins on quickly compiled code. If it lasts, it begins again with a tuned packing, having
+lost only a fraction of what that costs to make. The code is optimised later, if ever.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -230,11 +229,11 @@ class Search:
                 worker = worker._replace(scratch=scratch._replace(recent=scratch.recent[:0]))
             return sweep.sweep(stop, machine.stepper, tables, frontier, worker, rank)
 
-        started = time.perf_counter()
+        before = len(self.store)
         statuses = self.budget.run_all(
             [partial(work, rank) for rank in range(len(frontier.shares))]
         )
-        self.machine.spent(time.perf_counter() - started)
+        machine.count_work(self.store, (len(self.store) - before) / len(statuses))
         for number, status in enumerate(statuses):
             if status == sweep.NEEDS_ROWS:
                 out = self.machine.enlarged(self._workers[number].out)

@@ -37,7 +37,6 @@ OUT, OPEN, GOAL = range(3)
 """What a node is to a walk: not to be entered, to be walked through, or to be found."""
 
 NODES_PER_THREAD = 1 << 15
-_SECONDS_A_NODE = 1e-6  # on code that is not optimised
 _EDGES = 1 << 16
 
 
@@ -81,7 +80,7 @@ class Space:
     ) -> None:
         self.machine, self.store, self.grows = machine, store, grows
         self.initial, self.size = min(initial, size), size
-        machine.spent(self.size * _SECONDS_A_NODE)
+        machine.count_work(store, size)
 
     @classmethod
     def of(cls, search: Search, size: int | None = None) -> "Space":
