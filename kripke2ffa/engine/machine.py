@@ -40,7 +40,6 @@ from kripke2ffa.model.runs import ModelError, Run
 
 _ROWS = 1024
 _TIMED_STATES, _TIMED_WORDS = 1 << 11, 1 << 17
-_SAVED = 0.5  # the share of its time that code typically saves by being optimised
 _NO_EDGES = Graph.of(1, [], [], [])
 _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
 
@@ -108,7 +107,7 @@ class Machine:
         self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
         module = successor_module(self.layout, query.goal)
         self.native = Native(module, optimised=False)
-        self._seconds_a_state, self._forgone = 0.0, 0.0
+        self._seconds_a_state, self._spent = 0.0, 0.0
         self._reading: Compiled | None = None
         self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
         stepper = Stepper(
@@ -146,15 +145,15 @@ class Machine:
     def count_work(self, store: Store, states: float) -> None:
         """Each thread has expanded so many more states, like those of the store.
 
-        The code is optimised once the time that this would have saved has reached its cost.
+        The code is optimised once running it has taken as long as that will.
         """
         if not self.tuned or self.native.optimised:
             return
         if not self._seconds_a_state and len(store) > _TIMED_STATES:
             latest = store.states(len(store) - _TIMED_STATES, len(store))
             self._seconds_a_state = self._timed(latest)
-        self._forgone += _SAVED * self._seconds_a_state * states
-        if self._forgone >= seconds_to_optimise(self.native.module):
+        self._spent += self._seconds_a_state * states
+        if self._spent >= seconds_to_optimise(self.native.module):
             self.optimise()
 
     def _timed(self, states: Array) -> float:

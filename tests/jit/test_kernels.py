@@ -87,16 +87,20 @@ def _bump(pair, amount):
     return _added(pair, amount), len(pair.values)
 
 
+@kernel
 def _scaled(pair, factor):
     return pair.values[1] * factor
 
 
+@kernel
 def _relay(address, pair):
     return call_kernel(address, (pair, wide(3))) + 1
 
 
 def relayed(pair):
-    return kernel(_relay)(kernels.Address(kernel(_scaled), pair, 0), pair)
+    """By kernels that have no code yet."""
+    relay, scaled = kernel(_relay.function), kernel(_scaled.function)
+    return relay(kernels.Address(scaled, pair, 0), pair)
 
 
 def test_a_kernel_calls_another_by_its_address():

@@ -56,7 +56,7 @@ def test_page(page, tmp_path, monkeypatch):
             (path := Path(named[1] if named else "block")).write_text(text)
             model = k.load(path)
             assert named or (all(k.check(model)) if model.checks else k.validate(model))
-    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+    for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
 
 
@@ -91,7 +91,7 @@ def test_starting_a_cluster(protocol, tmp_path):
 
 def test_the_readme_shows_a_model_of_the_repository():
     (shown,) = (text for kind, text in blocks(PAGES[0]) if kind == "gcl")
-    assert shown == (MODELS / "handshake.gcl").read_text()
+    assert shown == (MODELS / "mailbox.gcl").read_text()
 
 
 def test_every_limit_is_documented():
