@@ -12,7 +12,7 @@ def comfort(_: Setting) -> None:
         for model, size in (
             ("paxos.gcl:Paxos", "B=4"),
             ("sliding_window.gcl", "W=4"),
-            ("filter_lock.gcl", "N=6"),
+            ("filter_lock.gcl", "N=5"),
         ):
             commands = (ours("explore", folder / model, "-D", size) for folder in (MODELS, ENCODED))
             written, encoded = in_turn(*commands, least=5)

@@ -31,7 +31,7 @@ BEEM_FORMULAS = {
 def chain(_: Setting) -> None:
     def rows() -> Rows:
         model = [f"{MODELS}/buffers.gcl:Chain", "-D", "N=15"]
-        checks = [ours("verify", *model, f"--{logic}", text) for logic, text in CHAIN_FORMULAS]
+        checks = [ours("verify", *model, "--plain", f"--{n}", text) for n, text in CHAIN_FORMULAS]
         explored, *checked = in_turn(ours("explore", *model), *checks)
         for (_, text), run in zip(CHAIN_FORMULAS, checked, strict=True):
             agree(text, run.answer["states"], explored.answer["states"])

@@ -34,16 +34,19 @@ def decide(claim: Claim, direct: Direct, searcher: Searcher, *, reduce: bool) ->
     if reduce:
         reduced = partial(methods.reduced, searcher)
         rivals = [partial(methods.plain, search)]
-        answer = Contest(reduced, rivals, PLAIN_SHARE, owed_a_try=True).answer()
-        if not answer.final:
-            answer = Contest(plain).bettering(answer)
+        contest = Contest(reduced, rivals, PLAIN_SHARE, owed_a_try=True)
     else:
-        answer = Contest(plain, [methods.only_reduced, methods.modular], SHORTCUTS_SHARE).answer()
+        contest = Contest(plain, [methods.only_reduced, methods.modular], SHORTCUTS_SHARE)
+    answer = contest.answer()
+    if reduce and not answer.final:
+        answer = Contest(plain).bettering(answer)
     outcome = answer.outcome
     if isinstance(outcome, ModelError):
         if not answer.final:
             warn(NOT_SHORTEST)
         raise outcome
+    if "states" not in outcome.counts:  # a modular method has none, and scripts rely on them
+        outcome = replace(outcome, counts={**contest.counts, **outcome.counts})
     return outcome if answer.final else replace(outcome, notes=(*outcome.notes, NOT_SHORTEST))
 
 

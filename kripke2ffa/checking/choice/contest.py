@@ -40,6 +40,7 @@ class Contest:
     """The rivals together work for about a `share` of the time.
 
     If they are `owed_a_try`, they have it even where the leader reaches a limit before it is long.
+    `counts` says how far the leader has come.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Contest:
         self._rivals: list[Rival[Answer | None]] = []
         self._best: Answer | None = None
         self._patient_until = float("inf")
+        self.counts = {"states": 0, "transitions": 0}
 
     def bettering(self, answer: Answer) -> Answer:
         """The leader's answer if that comes in good time, and else this one."""
@@ -80,15 +82,16 @@ class Contest:
     def _checkpoint(self, activity: str, counts: dict[str, int]) -> None:
         if progress := self._budget.limits.progress:
             progress(activity, counts)
-        if self._waiting and self._is_long(counts):
+        self.counts = {name: counts.get(name, known) for name, known in self.counts.items()}
+        if self._waiting and self._is_long():
             methods, self._waiting = self._waiting, []
             self._rivals = [self._started(method, self._share / len(methods)) for method in methods]
         self._hear_rivals(self._share)
         if time.monotonic() >= self._patient_until:
             raise Overtaken
 
-    def _is_long(self, counts: dict[str, int]) -> bool:
-        steps = counts.get("states", 0) + counts.get("transitions", 0)
+    def _is_long(self) -> bool:
+        steps = sum(self.counts.values())
         return steps >= LONG_STEPS or time.process_time() - self._processor_began >= LONG_SECONDS
 
     def _started(self, method: Method, share: float) -> Rival[Answer | None]:

@@ -59,6 +59,7 @@ def test_a_long_check_names_the_shortcut_that_decided_it(soon_long, monkeypatch)
     limits = k.Limits(max_states=100_000)
     blocking = k.verify(ring(40), nonblocking=True, limits=limits)
     assert blocking.holds and blocking.method.startswith("modular")
+    assert {"states", "transitions", "components"} <= blocking.counts.keys()
     monkeypatch.setattr(choosing._Methods, "modular", lambda _: None)
     (outcome,) = k.check(ring(100), limits=limits)
     assert outcome.result.method == "partial-order reduction; deterministic"
