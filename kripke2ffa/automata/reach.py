@@ -8,8 +8,8 @@ import numpy as np
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.automata.graph import Graph
 from kripke2ffa.base import budget
-from kripke2ffa.base.arrays import Array
-from kripke2ffa.jit import kernel, stopped, wide
+from kripke2ffa.base.arrays import Array, mask_of
+from kripke2ffa.jit import kernel, stopped, unsigned, wide
 
 UNREACHED, START = -2, -1
 
@@ -94,7 +94,9 @@ def renumbered(automaton: Automaton, numbers: Array, *, silent_loops: bool = Tru
 
 def trimmed(automaton: Automaton) -> Automaton:
     """The reachable part, without repeated edges. States keep their order, names and props."""
-    graph, reached = automaton.graph, reach(automaton.graph, automaton.initial).mask
+    graph, reached = automaton.graph, mask_of(automaton.states, automaton.initial)
+    if not budget.current().run(_reached_in_order, graph.offsets, graph.targets, reached):
+        reached = reach(graph, automaton.initial).mask
     if reached.all():
         repeated = graph.continues_run()
         repeated[1:] &= graph.targets[1:] == graph.targets[:-1]
@@ -105,6 +107,17 @@ def trimmed(automaton: Automaton) -> Automaton:
         names=automaton.names and tuple(automaton.names[state] for state in kept.tolist()),
         props={name: holds[kept] for name, holds in automaton.props.items()},
     )
+
+
+@kernel
+def _reached_in_order(stop: Array, offsets: Array, targets: Array, reached: Array) -> bool:
+    """Whether each state is reached from an earlier one, as after a search. This is quick."""
+    for state in range(len(reached)):
+        if not reached[state] or stopped(stop):
+            return False
+        for edge in range(unsigned(offsets[state]), unsigned(offsets[state + 1])):
+            reached[unsigned(targets[edge])] = True
+    return True
 
 
 def strong_components(graph: Graph, within: Array | None = None) -> Array:
