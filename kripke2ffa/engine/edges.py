@@ -5,6 +5,8 @@ After each level they are *settled*: taken state by state, and each target numbe
 first met. That is the order of a plain breadth-first search with one queue.
 """
 
+import math
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,107 +24,114 @@ _LEAST_ROOM = 1 << 14
 _EDGES_PER_THREAD = 1 << 16
 
 
-SETTLED, NUMBERED = range(2)
-"""Entries of `Edges.tally`: the states that have their edges, and those that have a number."""
-
-USED, BASE = range(2)
-"""Entries of `Pending.tally`: the steps in the buffer, and the first state that is not settled."""
+SETTLED, NUMBERED, USED = range(3)
+"""Entries of `Pending.tally`: the states with settled edges, those with a number, and the steps."""
 
 _COUNT, _END = range(2)
 
 
 class Pending(NamedTuple):
-    """The store's state `tally[BASE] + i` has the `spans[i, _COUNT]` steps before `spans[i, _END]`.
+    """The steps that are not settled. With no `spans`, the search keeps no steps.
 
-    With no `spans`, the search keeps no steps.
+    The search takes states in turn. Turn q is the state that has the number q, which the store
+    knows as `stored[q]`, or else the store's own state q. It has the `spans[i, _COUNT]` steps
+    before `spans[i, _END]`, where i counts from the first turn that is not settled.
     """
 
     spans: Array
     targets: Array
     tags: Array
+    stored: Array
     tally: Array
-
-    @classmethod
-    def empty(cls) -> "Pending":
-        columns = np.zeros(0, np.int32), np.zeros(0, np.int64)
-        return cls(np.zeros((0, 2), np.int64), *columns, aligned(2, np.int64))
-
-    def reserve(self, states: int, more: int) -> None:
-        """Makes room for the steps of the states below this number, and for so many more steps."""
-        _grow([self.spans], states - int(self.tally[BASE]))
-        _grow([self.targets, self.tags], int(self.tally[USED]) + more)
 
 
 class Edges(NamedTuple):
-    """The edges of state q are those from `offsets[q]` up to `offsets[q + 1]`.
-
-    The store knows that state as `stored[q]`, and `numbers[stored[q]]` is q + 1.
-    """
+    """The edges of state q are those from `offsets[q]` up to `offsets[q + 1]`."""
 
     offsets: Array
     targets: Array
     events: Array
     rules: Array
-    stored: Array
-    numbers: Array
-    tally: Array
-
-    @classmethod
-    def empty(cls) -> "Edges":
-        columns = (np.zeros(0, np.int32) for _ in range(5))
-        return cls._make([np.zeros(1, np.int64), *columns, np.zeros(2, np.int64)])
-
-    def start(self, initial: int) -> None:
-        _grow([self.stored, self.numbers], initial)
-        self.stored[:initial], self.numbers[:initial] = np.arange(initial), np.arange(initial) + 1
-        self.tally[NUMBERED] = initial
-
-    def settle(self, pending: Pending, expanded: int, states: int) -> None:
-        """Empties the buffer. It has all steps of the first `expanded` of so many `states`."""
-        _grow([self.offsets, self.stored, self.numbers], states + 1)
-        _grow([self.targets, self.events, self.rules], self._used + int(pending.tally[USED]))
-        budget.current().run(_settle, pending, self, expanded)
-        pending.tally[:] = 0, expanded
-
-    def close(self) -> None:
-        """Gives back all spare room. A state that was not settled has no edges."""
-        settled, states = self.tally.tolist()
-        _resize([self.targets, self.events, self.rules], self._used)
-        _resize([self.offsets], states + 1)
-        _resize([self.stored], states)
-        _resize([self.numbers], 0)
-        self.offsets[settled:] = len(self.targets)
-
-    @property
-    def _used(self) -> int:
-        return int(self.offsets[self.tally[SETTLED]])
 
 
-def _grow(arrays: list[Array], size: int) -> None:
-    _resize([array for array in arrays if len(array) < size], size + size // 4 + _LEAST_ROOM)
+def _columns(count: int) -> Iterator[Array]:
+    return (np.zeros(0, np.int32) for _ in range(count))
 
 
-def _resize(arrays: list[Array], size: int) -> None:
-    """In place, which moves pages and copies nothing. So no view of the arrays may be kept."""
-    for array in arrays:
-        budget.current().reserve((size - len(array)) * array.strides[0])
-        array.resize((size, *array.shape[1:]), refcheck=False)
+def _no_steps() -> Pending:
+    targets, stored = _columns(2)
+    spans, tags = np.zeros((0, 2), np.int64), np.zeros(0, np.int64)
+    return Pending(spans, targets, tags, stored, aligned(USED + 1, np.int64))
+
+
+NOT_KEPT = _no_steps()
+
+
+class Recorder:
+    """`_numbers` is the inverse of `pending.stored`, plus 1. It is 0 where there is none yet."""
+
+    def __init__(self, initial: int) -> None:
+        self.pending = _no_steps()._replace(stored=np.arange(initial, dtype=np.int32))
+        self.pending.tally[NUMBERED] = initial
+        self._numbers = self.pending.stored + 1
+        self._edges = Edges(np.zeros(1, np.int64), *_columns(3))
+
+    def reserve(self, turns: int, more: int) -> None:
+        """Makes room for the steps of the turns below this one, and for so many more steps."""
+        spans, targets, tags, stored, tally = self.pending
+        spans, steps = _roomy(spans, turns - tally[SETTLED]), tally[USED] + more
+        self.pending = Pending(spans, _roomy(targets, steps), _roomy(tags, steps), stored, tally)
+
+    def settle(self, turns: int, states: int) -> None:
+        """Empties the buffer. It has all steps of the first `turns`, in a store of `states`."""
+        offsets, *columns = self._edges
+        steps = offsets[self.pending.tally[SETTLED]] + self.pending.tally[USED]
+        self._edges = Edges(_roomy(offsets, states + 1), *(_roomy(c, steps) for c in columns))
+        self.pending = self.pending._replace(stored=_roomy(self.pending.stored, states + 1))
+        self._numbers = _roomy(self._numbers, states)
+        budget.current().run(_settle, self.pending, self._numbers, self._edges, turns)
+
+    def closed(self) -> tuple[Edges, Array]:
+        """The edges, and the store's number for each state. An unsettled one has no edges."""
+        settled, states, _ = self.pending.tally.tolist()
+        offsets, *columns = self._edges
+        offsets[settled : states + 1] = steps = offsets[settled]
+        edges = Edges(offsets[: states + 1], *(column[:steps] for column in columns))
+        return edges, self.pending.stored[:states]
+
+
+def _roomy(array: Array, size: int) -> Array:
+    """With room for so many rows. Untouched pages cost nothing, and it is seldom copied."""
+    if size <= len(array):
+        return array
+    active, row = budget.current(), array.itemsize * math.prod(array.shape[1:])
+    active.reserve(size * row)
+    spare = min(7 * size + _LEAST_ROOM, max(size // 4, active.free_memory() // (8 * row)))
+    longer = np.zeros((size + spare, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 @inline
-def can_record(pending: Pending, states: int, more: int) -> bool:
+def state_in_turn(pending: Pending, turn: int) -> int:
+    """The store's number for it."""
+    return wide(pending.stored[unsigned(turn)]) if turn < pending.tally[NUMBERED] else turn
+
+
+@inline
+def can_record(pending: Pending, turns: int, more: int) -> bool:
     """Whether `reserve` would have nothing to do. Or no steps are kept."""
     if len(pending.spans) == 0:
         return True
-    has_spans = states - pending.tally[BASE] <= len(pending.spans)
+    has_spans = turns - pending.tally[SETTLED] <= len(pending.spans)
     return bool(has_spans and atomic_load(pending.tally, USED) + more <= len(pending.tags))
 
 
 @inline
-def claim(pending: Pending, first: int, states: int, rows: Array, parents: Array) -> int:
-    """Records the rows of so many states from `first` on. Says where their targets are to go."""
+def claim(pending: Pending, first: int, turns: int, rows: Array, parents: Array) -> int:
+    """Records the rows of so many turns from `first` on. Says where their targets are to go."""
     start = wide(atomic_add(pending.tally, USED, len(rows)))
-    spans = pending.spans[first - pending.tally[BASE] :][:states]
+    spans = pending.spans[first - pending.tally[SETTLED] :][:turns]
     spans[:] = 0
     for row in range(len(rows)):
         parent = unsigned(parents[row])
@@ -133,23 +142,25 @@ def claim(pending: Pending, first: int, states: int, rows: Array, parents: Array
 
 
 @kernel
-def _settle(stop: Array, pending: Pending, edges: Edges, expanded: int) -> None:
-    settled, numbered = edges.tally[SETTLED], edges.tally[NUMBERED]
-    edge = unsigned(edges.offsets[settled])
-    while settled < expanded and not stopped(stop):
-        span = pending.spans[unsigned(edges.stored[unsigned(settled)] - pending.tally[BASE])]
+def _settle(stop: Array, pending: Pending, numbers: Array, edges: Edges, turns: int) -> None:
+    first, numbered = pending.tally[SETTLED], pending.tally[NUMBERED]
+    edge = unsigned(edges.offsets[first])
+    for state in range(first, turns):
+        if stopped(stop):
+            return
+        turn = state if state < pending.tally[NUMBERED] else pending.stored[unsigned(state)]
+        span = pending.spans[unsigned(turn - first)]
         for step in range(unsigned(span[_END] - span[_COUNT]), unsigned(span[_END])):
             target, tag = unsigned(pending.targets[step]), pending.tags[step]
-            known = edges.numbers[target]
-            edges.stored[unsigned(numbered)] = target  # which counts only if it is new
+            known = numbers[target]
+            pending.stored[unsigned(numbered)] = target  # which counts only if it is new
             numbered += known == 0
-            edges.numbers[target] = number = known if known else numbered
+            numbers[target] = number = known if known else numbered
             edges.targets[edge], edges.events[edge] = number - 1, tag & 0xFFFFFFFF
             edges.rules[edge] = tag >> 32
             edge += unsigned(1)
-        settled += 1
-        edges.offsets[unsigned(settled)] = edge
-    edges.tally[SETTLED], edges.tally[NUMBERED] = settled, numbered
+        edges.offsets[unsigned(state + 1)] = edge
+    pending.tally[SETTLED], pending.tally[NUMBERED], pending.tally[USED] = turns, numbered, 0
 
 
 def labelled(offsets: Array, events: Array, targets: Array, labels: Array) -> Graph:
@@ -182,5 +193,5 @@ def _sort_edges(
 
 @rehearsal
 def _rehearse() -> None:
-    Edges.empty().settle(Pending.empty(), 0, 0)
+    Recorder(0).settle(0, 0)
     labelled(*Graph.of(1, [], [], []), np.array([TAU], np.int32))

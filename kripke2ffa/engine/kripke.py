@@ -47,8 +47,9 @@ class Kripke(Displayed, Deep):
         self.model = model
         self.initial, self.deadlocks = self.counts["initial"], self.counts["deadlocks"]
         self._store, self._layout = search.store, search.machine.layout
-        search.edges.close()
-        self.offsets, self.targets, self.events, self.rules, self._stored, *_ = search.edges
+        assert search.recorder
+        edges, self._stored = search.recorder.closed()
+        self.offsets, self.targets, self.events, self.rules = edges
         self.states, self.transitions = len(self._stored), len(self.targets)
 
     @property

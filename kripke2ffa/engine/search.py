@@ -15,7 +15,7 @@ from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import StateLimit
 from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
 from kripke2ffa.engine.commuting import ALL_NEEDED
-from kripke2ffa.engine.edges import Edges, Pending
+from kripke2ffa.engine.edges import NOT_KEPT, Recorder
 from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.store import Store
@@ -80,7 +80,7 @@ def finished(query: Query, *, record: bool = False, look: Look = lambda _: False
 
 
 class Search:
-    """With `record`, it keeps the `edges` of each level that it finishes without a finding.
+    """With `record`, its `recorder` keeps the edges of each level that has no finding.
 
     With a cyclic monitor, each cycle can be reached from a state that is marked in `revisited`.
     """
@@ -99,7 +99,7 @@ class Search:
             self._commuting = ALL_NEEDED if record else machine.commuting()
         self.levels = Levels.empty()
         self._workers = [self._worker()]
-        self.edges, self._pending = Edges.empty(), Pending.empty()
+        self.recorder: Recorder | None = None
 
     def explore(self, look: Look = lambda _: False) -> bool:
         """False if it stopped short because tuning would now pay."""
@@ -110,7 +110,7 @@ class Search:
                 self._initial += self.machine.model_states(states)
                 self.budget.check_states(len(self.store))
             self.levels = self.levels.advanced(len(self.store))
-            self.edges.start(len(self.store) if self._record else 0)
+            self.recorder = Recorder(len(self.store)) if self._record else None
             for _ in self._pauses():
                 if self._outgrown():
                     return False
@@ -156,11 +156,11 @@ class Search:
 
     def _next_level(self) -> bool:
         depth = self.levels.depth
-        if self._record:
+        if self.recorder:
             caps.STORED_STATES.check(len(self.store))
             level = self.levels.at(depth)
             expanded = level.start if self.levels.shared[FOUND] else level.stop
-            self.edges.settle(self._pending, expanded, len(self.store))
+            self.recorder.settle(expanded, len(self.store))
         if self.levels.shared[FOUND]:
             found = [w.own[[KIND, WHERE]].tolist() for w in self._workers if w.own[KIND]]
             kind, state = min(found, key=lambda pair: (FINDINGS.index(pair[0]), pair[1]))
@@ -197,14 +197,15 @@ class Search:
             if not self.machine.native.optimised:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
             frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below)
-            frontier = frontier._replace(revisited=self.revisited, pending=self._pending)
+            pending = self.recorder.pending if self.recorder else NOT_KEPT
+            frontier = frontier._replace(revisited=self.revisited, pending=pending)
             if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
                 return
 
     def _reserve(self, states: int) -> None:
         self.store.reserve(states)
-        if self._record:
-            self._pending.reserve(self.levels.at(self.levels.depth).stop, states)
+        if self.recorder:
+            self.recorder.reserve(self.levels.at(self.levels.depth).stop, states)
         if self._cyclic and len(self.revisited) < self.store.tables.roots.capacity:
             # Pages that stay all zeros cost nothing, so only the marks are copied.
             marked = np.flatnonzero(self.revisited)

@@ -12,7 +12,7 @@ import numpy as np
 from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base.arrays import Array, aligned, grown
 from kripke2ffa.engine.commuting import Commuting, pick_needed
-from kripke2ffa.engine.edges import Pending, can_record, claim
+from kripke2ffa.engine.edges import NOT_KEPT, Pending, can_record, claim, state_in_turn
 from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.outbox import NO_OUTBOX, Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
@@ -74,7 +74,7 @@ class Frontier(NamedTuple):
     alone_below: int
     outbox: Outbox = NO_OUTBOX
     revisited: Array = np.zeros(0, np.bool_)
-    pending: Pending = Pending.empty()
+    pending: Pending = NOT_KEPT
 
 
 class Worker(NamedTuple):
@@ -102,7 +102,7 @@ def sweep(
             return PAUSED
         if not atomic_load(shared, FOUND) and not _has_room(tables, frontier, worker):
             return PAUSED
-        done = _expand_chunk(stepper, tables, worker)
+        done = _expand_chunk(stepper, tables, frontier.pending, worker)
         if done == 0 and out.tally[FINDING] == FULL:
             return NEEDS_ROWS
         if own[KIND]:  # the level is still finished, so that the report does not depend on timing
@@ -116,19 +116,19 @@ def sweep(
 
 
 @inline
-def _expand_chunk(stepper: Stepper, tables: Tables, worker: Worker) -> int:
+def _expand_chunk(stepper: Stepper, tables: Tables, pending: Pending, worker: Worker) -> int:
     """Expands some of the states in hand, notes any finding, and says how many are done."""
     own, chunk = worker.own, worker.scratch.chunk
     count = min(own[LAST] - own[FIRST], CHUNK)
     for i in range(count):
-        chunk.numbers[-1, i] = own[FIRST] + i
+        chunk.numbers[-1, i] = state_in_turn(pending, own[FIRST] + i)
     unpack(tables, chunk, count)
     done = expand(stepper, chunk.states[:count], worker.out)
     finding = worker.out.tally[FINDING]
     if finding == 0 or finding == FULL:
         return done
     if own[KIND] == 0 or _rank(finding) < _rank(own[KIND]):
-        own[KIND], own[WHERE] = finding, own[FIRST] + done
+        own[KIND], own[WHERE] = finding, chunk.numbers[-1, done]
     return done + 1
 
 
