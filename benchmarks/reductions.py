@@ -95,12 +95,12 @@ def symmetry(setting: Setting) -> None:
         (setting.scratch / "m.m").write_text(re.sub(r"const N : \d+", "const N : 5", murphi))
         generate = "rumur --symmetry-reduction heuristic --deadlock-detection off --output m.c m.m"
         build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
-        check = ours("check", MODELS / "german.gcl", "--only", "control", "--reduce", "-D")
-        own, peer = in_turn([*check, "N=5"], ["./m"], folder=setting.scratch, least=3)
+        check = ours("check", MODELS / "german.gcl", "--only", "control", "--reduce")
+        own, peer = in_turn([*check, "-DN=5"], ["./m"], folder=setting.scratch, least=3)
         agree("German", own.code, peer.code)
         stored = int(re.findall(r"(\d+) states, ", peer.output)[-1])
         yield 5, own.answer["checks"][0]["states"], stored, *ratios(own, peer)
-        large = once([*check, "N=8"])
+        large = once([*check, "-DN=8"])
         agree("German", large.code, 0)
         yield 8, large.answer["checks"][0]["states"], "", large, "", "", ""
 
