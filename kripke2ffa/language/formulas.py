@@ -82,9 +82,7 @@ class _Parser:
             self._atom(_nested("{", "}"), self._braces),
             self._atom(_ACTION, self._action),
             # Before an operand it can only be meant as an operator.
-            pp.Regex(rf"{_NAME}(?=\s+(?![URW]\b)[\w!@{{(])").add_condition(
-                lambda _, at, word: self._refuse_other_logic(word[0], at)
-            ),
+            pp.Regex(rf"{_NAME}(?=\s+(?![URW]\b)[\w!@{{(])").add_condition(self._misplaced),
             self._atom(_PATH, self._name),
         ]
         if not linear:
@@ -166,6 +164,11 @@ class _Parser:
             return Holds(ex.const(text == "true"), text)
         self._refuse_other_logic(text, offset, atoms.reader.names.members.entries)
         return self._holds(text, atoms, lambda: atoms.condition(self._part(text, offset)()))
+
+    def _misplaced(self, _: str, at: int, word: pp.ParseResults) -> bool:
+        """A condition that never holds, and may explain why."""
+        self._refuse_other_logic(word[0], at)
+        return False
 
     def _refuse_other_logic(self, text: str, offset: int, props: Container[str] = ()) -> None:
         word, other = text.partition("(")[0], "ctl" if self._logic == "ltl" else "ltl"

@@ -92,7 +92,7 @@ def _maps_into_itself(pairs: Graph, states: Array, labels: Array) -> bool:
 
 def _codes(states: Array, labels: Array) -> Array:
     """One number for each pair, in the order of a graph's edges."""
-    return states.astype(np.int64) << 32 | labels
+    return np.asarray(states.astype(np.int64) << 32 | labels)
 
 
 def _found(codes: Array, wanted: Array) -> Array | None:

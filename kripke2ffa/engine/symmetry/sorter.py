@@ -35,7 +35,8 @@ class Sorter:
         """Changes them in place. Gives the point that each point was before, in the last state."""
         assert states.flags.c_contiguous and states.dtype == np.int64
         scratch = np.empty(self._shape, np.int64)
-        sorting.represent(0, states.ctypes.data, *states.shape, scratch.ctypes.data, self._tables)
+        count, width = states.shape
+        sorting.represent(0, states.ctypes.data, count, width, scratch.ctypes.data, self._tables)
         return list(scratch[sorting.ORDER, : self._points].tolist())
 
 
@@ -71,10 +72,10 @@ class _Builder:
         owned = [row for point, fields in owners.items() for row in self._owned(point, fields)]
         pointers = [self._pointer(number) for number in self._pointers]
         swaps, exchanges = self._swaps()
-        points = range(len(self._symmetry.points))
+        seeds = [self._weight((None, point)) for point in range(len(self._symmetry.points))]
         return Tables(
             self._layout.words,
-            np.array([self._weight((None, point)) for point in points], np.int64),
+            np.array(seeds, np.int64),
             _table(owned, 4),
             _table(links, 6),
             _table(roles, 2),
