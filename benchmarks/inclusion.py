@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 
 from measure import Rows, Setting, agree, in_turn, once, ours, table
-from peers import MATA_READER, has, imports, ratios, written
+from peers import has, imports, ratios, written
 
 SLOWEST = 8
 
@@ -21,7 +21,20 @@ for pair in zip(files[::2], files[1::2]):
     print(result.verdict, time.perf_counter() - started, result.method)
 """
 
-_MATA_CALLS = """
+MATA = """
+import gzip, re, sys, time
+from libmata.nfa import nfa
+def read(path, numbers):
+    text = (gzip.open if path.endswith(".gz") else open)(path, "rt").read()
+    header, *rows = text.strip().splitlines()
+    initial, _, states = map(int, re.findall(r"\\d+", header))
+    automaton = nfa.Nfa(states)
+    automaton.make_initial_state(initial)
+    automaton.make_final_states(list(range(states)))
+    for row in rows:
+        source, label, target = re.fullmatch(r'\\((\\d+), *"?(.*?)"?, *(\\d+)\\) *', row).groups()
+        automaton.add_transition(int(source), numbers.setdefault(label, len(numbers)), int(target))
+    return automaton
 files = sys.argv[1:]
 for pair in zip(files[::2], files[1::2]):
     numbers = {}
@@ -30,7 +43,6 @@ for pair in zip(files[::2], files[1::2]):
     included = nfa.is_included(smaller, bigger)
     print("holds" if included else "fails", time.perf_counter() - started, "antichains")
 """
-MATA = MATA_READER + _MATA_CALLS
 
 MCRL2_NAMES = {"failures": "weak-failures", "failures-divergences": "failures-divergence"}
 

@@ -33,30 +33,6 @@ import stormpy, sys
 print(stormpy.build_model(stormpy.parse_prism_program(sys.argv[1])).nr_states)
 """
 
-MATA_READER = """
-import gzip, re, sys, time
-from libmata.nfa import nfa
-def read(path, numbers):
-    text = (gzip.open if path.endswith(".gz") else open)(path, "rt").read()
-    header, *rows = text.strip().splitlines()
-    initial, _, states = map(int, re.findall(r"\\d+", header))
-    automaton = nfa.Nfa(states)
-    automaton.make_initial_state(initial)
-    automaton.make_final_states(list(range(states)))
-    for row in rows:
-        source, label, target = re.fullmatch(r'\\((\\d+), *"?(.*?)"?, *(\\d+)\\) *', row).groups()
-        automaton.add_transition(int(source), numbers.setdefault(label, len(numbers)), int(target))
-    return automaton
-"""
-
-MATA = f"""{MATA_READER}
-numbers = dict(i=0, tau=0)
-pair = [read(path, numbers) for path in sys.argv[1:]]
-started = time.perf_counter()
-included = nfa.is_included(*(nfa.remove_epsilon(automaton, 0) for automaton in pair))
-print(str(included).lower(), time.perf_counter() - started)
-"""
-
 
 def ratios(own: Measured, peer: Measured) -> list[object]:
     if peer.code < 0:
@@ -169,18 +145,3 @@ def mcrl2(setting: Setting) -> None:
 
     if has("ltscompare"):
         table("mCRL2", ["inclusion", "verdict", *_HEADER], rows())
-
-
-def mata(setting: Setting) -> None:
-    def rows() -> Rows:
-        for name, *files in _small_pairs(setting):
-            own, peer = in_turn(
-                ours("refines", *files), [setting.python, "-c", MATA, *files], patience=20
-            )
-            verdict, seconds = peer.output.split() if peer.code == 0 else ("", "nan")
-            if verdict:
-                agree(name, own.code == 0, verdict == "true")
-            yield name, *ratios(own, peer), f"{float(seconds):.3f} s" * bool(verdict)
-
-    if imports(setting, "libmata"):
-        table("libmata", ["inclusion", *_HEADER, "libmata's calls alone"], rows())

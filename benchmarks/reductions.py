@@ -10,6 +10,7 @@ from measure import MODELS, Measured, Rows, Setting, agree, in_turn, once, ours,
 from peers import build, has, ratios
 
 AGAINST_SPIN = ("lamport.6", "public_subscribe.2", "schedule_world.2")
+BUILD_DEFAULT = "spin -a m.pml && cc -O2 -w -DSAFETY -o default pan.c"
 COMPLETE = ("--always", "true")
 
 
@@ -69,7 +70,7 @@ def spin_default(setting: Setting) -> None:
         for name in AGAINST_SPIN:
             for source in sorted(setting.data.glob(f"beem/{name}.pm*"))[:1]:
                 shutil.copyfile(source, folder / "m.pml")
-                build(folder, "spin -a m.pml", "cc -O2 -w -DSAFETY -o default pan.c")
+                compiling = once(["sh", "-c", BUILD_DEFAULT], folder)
                 build(folder, "cc -O2 -w -DSAFETY -DNOREDUCE -o unreduced pan.c")
                 model, options = setting.data / f"beem/{name}.dve", ("-E", "-m2000000")
                 own, start_up, peer = in_turn(
@@ -79,27 +80,29 @@ def spin_default(setting: Setting) -> None:
                     folder=folder,
                 )
                 unreduced = stored(once(["./unreduced", *options], folder))
-                times = (f"{run.seconds:.2f} s" for run in (own, start_up, peer))
+                times = (f"{run.seconds:.2f} s" for run in (own, start_up, peer, compiling))
                 yield name, own.answer["states"], stored(peer), unreduced, *times
 
     if has("spin", "cc"):
         states = ["states", "pan stores", "with -DNOREDUCE"]
-        table("SPIN's default", ["model", *states, "no flag", "of which start-up", "pan"], rows())
+        times = ["no flag", "of which start-up", "pan", "compiling pan"]
+        table("SPIN's default", ["model", *states, *times], rows())
 
 
 def symmetry(setting: Setting) -> None:
     """Rumur has two threads too, and its faster way of finding representatives."""
+    murphi = Path(__file__).with_name("german.m").read_text()
+    generate = "rumur --symmetry-reduction heuristic --deadlock-detection off --output m.c m.m"
+    check = ours("check", MODELS / "german.gcl", "--only", "control", "--reduce")
 
     def rows() -> Rows:
-        murphi = Path(__file__).with_name("german.m").read_text()
-        (setting.scratch / "m.m").write_text(re.sub(r"const N : \d+", "const N : 5", murphi))
-        generate = "rumur --symmetry-reduction heuristic --deadlock-detection off --output m.c m.m"
-        build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
-        check = ours("check", MODELS / "german.gcl", "--only", "control", "--reduce")
-        own, peer = in_turn([*check, "-DN=5"], ["./m"], folder=setting.scratch, least=3)
-        agree("German", own.code, peer.code)
-        stored = int(re.findall(r"(\d+) states, ", peer.output)[-1])
-        yield 5, own.answer["checks"][0]["states"], stored, *ratios(own, peer)
+        for size in (5, 6):
+            (setting.scratch / "m.m").write_text(murphi.replace("N : 3", f"N : {size}"))
+            build(setting.scratch, generate, "cc -std=c11 -O3 -march=native -o m m.c -lpthread")
+            own, peer = in_turn([*check, f"-DN={size}"], ["./m"], folder=setting.scratch)
+            agree("German", own.code, peer.code)
+            stored = int(re.findall(r"(\d+) states, ", peer.output)[-1])
+            yield size, own.answer["checks"][0]["states"], stored, *ratios(own, peer)
         large = once([*check, "-DN=8"])
         agree("German", large.code, 0)
         yield 8, large.answer["checks"][0]["states"], "", large, "", "", ""

@@ -20,7 +20,7 @@ from measure import MODELS, ROOT, Setting, once, ours
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(peers.spin, peers.rumur, peers.storm, peers.mcrl2, peers.mata),
+        *(peers.spin, peers.rumur, peers.storm, peers.mcrl2),
         *(inclusion.hard_inclusions, inclusion.failures, liveness.chain, liveness.beem),
         *(promela.twins, promela.examples, comfort.comfort),
         *(reductions.stubborn_sets, reductions.choice, reductions.scheduler),

@@ -23,7 +23,6 @@ def threads(setting: Setting) -> None:
         "Chain refines Queue, N=16": ("refines", chain, queue, "-D", "N=16", "--plain"),
         "Queue refines Chain, N=15": ("refines", queue, chain, "-D", "N=15", "--plain"),
         "explore phils.6": ("explore", setting.data / "beem/phils.6.dve"),
-        "explore peterson.7": ("explore", setting.data / "beem/peterson.7.dve"),
     }
 
     def rows() -> Rows:
@@ -113,7 +112,6 @@ def cluster(setting: Setting) -> None:
             here, there = in_turn(
                 ours("explore", *model, "--threads", 1),
                 ours("explore", *model, "--scheduler", address),
-                least=3,
             )
             counts = there.answer
             agree(name, here.answer["states"], counts["states"])
