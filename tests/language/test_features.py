@@ -61,6 +61,7 @@ def states(model):
             {(0, False), (1, False), (2, False)},
         ),
         ("var x : 0..1 = 0; [tau] true -> x := any in {};", {(0,)}),
+        ("def lone(o) = o == {0}; var b : bool = lone(none) || {0} in {none};", {(False,)}),
         (
             "var x : 0..3 = 0; [tau] x < 2 -> if x == 0 { x := 1 } else if x == 1 { x := 3 } else { x := 2 };",
             {(0,), (1,), (3,)},

@@ -48,6 +48,9 @@ class Converted(NamedTuple):
         return [fault for fault in faults if fault.fallible]
 
 
+_NO_ROOM = Converted((), (Misfit(ex.TRUE, "there is no room for a value"),))
+
+
 def leaves_of(value: Typed) -> tuple[Expr, ...]:
     return converted(value, value.type).leaves
 
@@ -71,6 +74,8 @@ def converted(value: Typed, type_: Type) -> Converted:
         if isinstance(type_, Option):
             inner = converted(value, type_.element)
             return inner._replace(leaves=(ex.TRUE, *inner.leaves))
+        if type_ == NOTHING:
+            return _NO_ROOM
         assert isinstance(type_, SetOf)
         return _packed(value.members, type_)
     return _converted(value.type, value.leaves, type_)
@@ -82,7 +87,7 @@ def _converted(source: Type, leaves: Sequence[Expr], target: Type) -> Converted:
     if source == NOTHING:
         return Converted(constant(target, types.lowest(target)).leaves)
     if target == NOTHING:
-        return Converted((), (Misfit(ex.TRUE, "there is no room for a value"),))
+        return _NO_ROOM
     if isinstance(source, Option) and not isinstance(target, Option):
         inner = _converted(source.element, leaves[1:], target)
         absent = Misfit(ex.negation(leaves[0]), f"`none` is used where {target} is needed")
