@@ -11,6 +11,7 @@ from kripke2ffa.language.scopes import Scope
 from kripke2ffa.language.type_syntax import type_of
 from kripke2ffa.language.updates import is_any
 from kripke2ffa.language.values import kinds
+from kripke2ffa.language.values.conversion import converted
 from kripke2ffa.language.values.forms import Place, Typed, Value, is_constant
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter, storage, types
@@ -52,10 +53,23 @@ class Variables:
         place, first = self.made(name, type_, row, scope.place(node)), 0
         for start in starts:
             count = len(types.leaves(start.type))
+            if start.among:
+                self.constraints.append(self._all_fit(start.among, start.type, initial, scope))
             if _needs_constraint(start):
                 self.constraints += _constraints(start, place.leaves[first : first + count])
             first += count
         return place
+
+    def _all_fit(self, options: Among, type_: Type, node: Node, scope: Scope) -> Expr:
+        """True, or a model error: leaving out a value would hide the runs that start with it."""
+        if kinds.joined(options.element, type_) == type_:
+            return ex.TRUE
+        outside = ex.any_of_unordered(
+            ex.all_of([present, ex.negation(converted(value, type_).fits)])
+            for present, value in options.members(self._reader, node, scope)
+        )
+        cause = f"this can choose a value outside {type_}"
+        return _settled(ex.negation(ex.fault(outside, cause, scope.place(node))))
 
     def made(self, name: str, type_: Type, row: Sequence[int | None], at: Position) -> Place:
         """A scalar, or an array of scalars, is one variable with that shape."""

@@ -39,6 +39,8 @@ def states(model):
     ("members", "expected"),
     [
         ("var o : optional 1..2 = any;", {("none",), (1,), (2,)}),
+        ("var x : 0..1 = any in {v in 0..5 where v < 2};", {(0,), (1,)}),
+        ("var n : 0..1 = any; var x : 0..1 = any in 0..min(1, 2 * n);", {(0, 0), (1, 0), (1, 1)}),
         ("var l : list[2] of 1..1 = any;", {("[]",), ("[1]",), ("[1,1]",)}),
         ("var s : set of bool = any in {{}, {true}};", {("{}",), ("{true}",)}),
         ("var x : 0..1 = any; var s : set of 0..99 = {x, 99};", {(0, "{0,99}"), (1, "{1,99}")}),
@@ -98,6 +100,15 @@ def test_model_errors(gcl, update, message):
     with pytest.raises(k.ModelError, match=message) as caught:
         k.count(model)
     assert caught.value.position.line == 3 and caught.value.run.steps == ()
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["0..1 = any in 0..2", "0..1 = any in {0, none}", "array[bool] of 0..1 = any in n..n + 1"],
+)
+def test_an_initial_choice_outside_the_type_is_not_left_out(gcl, start):
+    with pytest.raises(k.InputError, match=r"can choose a value outside 0\.\.1"):
+        k.count(gcl(f"component C {{ var n : 0..1 = any; var x : {start}; }}"))
 
 
 def test_compound_arguments_are_written_in_labels_and_matched_by_patterns(gcl):
