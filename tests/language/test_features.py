@@ -81,7 +81,7 @@ def test_values_and_updates(gcl, members, expected):
 @pytest.mark.parametrize(
     ("update", "message"),
     [
-        ("x := o", "`none` is used"),
+        ("x := o", "`none` is used where an integer is needed"),
         ("x := r.n", "`none` is used"),
         ("r.n := 1", "`none` is used"),
         ("l := l + [0, 1]", "longer than its 2 places"),

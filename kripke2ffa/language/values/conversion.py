@@ -22,7 +22,7 @@ from kripke2ffa.language.values.forms import (
     picked,
     rank_of,
 )
-from kripke2ffa.language.values.kinds import is_symmetric, joined
+from kripke2ffa.language.values.kinds import is_integer, is_symmetric, joined
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import types
 from kripke2ffa.model.expressions import Cell, Const, Expr, Op
@@ -49,6 +49,11 @@ class Converted(NamedTuple):
 
 
 _NO_ROOM = Converted((), (Misfit(ex.TRUE, "there is no room for a value"),))
+
+
+def used_as(type_: Type) -> str:
+    """The cause of the model error that `none` is there."""
+    return f"`none` is used where {'an integer' if is_integer(type_) else type_} is needed"
 
 
 def leaves_of(value: Typed) -> tuple[Expr, ...]:
@@ -90,7 +95,7 @@ def _converted(source: Type, leaves: Sequence[Expr], target: Type) -> Converted:
         return _NO_ROOM
     if isinstance(source, Option) and not isinstance(target, Option):
         inner = _converted(source.element, leaves[1:], target)
-        absent = Misfit(ex.negation(leaves[0]), f"`none` is used where {target} is needed")
+        absent = Misfit(ex.negation(leaves[0]), used_as(target))
         return Converted(inner.leaves, (absent, *inner.misfits))
     if isinstance(target, Option):
         if not isinstance(source, Option):

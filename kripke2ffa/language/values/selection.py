@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 from kripke2ffa.base.errors import Position
-from kripke2ffa.language.values.conversion import converted, leaves_of
+from kripke2ffa.language.values.conversion import converted, leaves_of, used_as
 from kripke2ffa.language.values.forms import Listed, Member, Place, Typed, Value, digits, picked
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import storage, types
@@ -19,8 +19,7 @@ def present(value: Typed, position: Position | None) -> Typed:
         return value
     if isinstance(value, Value) and value.leaves[0].always_true:
         return Value(value.type.element, value.leaves[1:], value.static)
-    cause = f"`none` is used where {value.type.element} is needed"
-    fault = ex.fault(ex.negation(_head(value)), cause, position)
+    fault = ex.fault(ex.negation(_head(value)), used_as(value.type.element), position)
     if isinstance(value, Place):
         return Place(value.type.element, value.columns[1:], ex.apply("+", value.index, fault))
     leaves = tuple(ex.apply("+", leaf, fault) for leaf in value.leaves[1:])
