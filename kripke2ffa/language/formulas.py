@@ -34,6 +34,7 @@ _CALL = rf"{_NAME}(?:{_nested('(', ')')})?"
 _PATH = rf"{_CALL}(?:(?:#\d+)?\.{_CALL})*(?:\s+at\s+{_NAME})?"
 _ACTION = rf'@(?:"(?:[^"\\]|\\.)*"|{_CALL}(?:\.\w+->\w+|(?:\[[\w:-]+\])+)?)'
 _QUANTIFIER = r"(forall|exists)(?=\s+\w+(\s*,\s*\w+)*\s+in\b)"
+_BINDERS = rf"(?:{_nested('(', ')')}|{_nested('{', '}')}|[^:])+"
 _OF_STEPS = r"(WF|SF|enabled)(?=\s*\([\s(!]*(@|(forall|exists)\s))"
 _SPELLINGS = {"[]": "G", "<>": "F"}
 _OPERATORS = {"ltl": "X F G U R W", "ctl": "AX EX AF EF AG EG A[p U q] E[p U q]"}
@@ -68,7 +69,7 @@ class _Parser:
         formula, unary, linear = pp.Forward(), pp.Forward(), self._logic == "ltl"
         marks = r"!|\[\]|<>|[XFG]+\b" if linear else r"!|[AE][XFG]\b"
         grouped = pp.Suppress("(") - formula - pp.Suppress(")")
-        binders = pp.Regex(r"[^:]+").set_parse_action(lambda _, at, text: self._part(text[0], at))
+        binders = pp.Regex(_BINDERS).set_parse_action(lambda _, at, text: self._part(text[0], at))
         quantified = (
             pp.Regex(_QUANTIFIER) - pp.Group(binders, aslist=True) - pp.Suppress(":") - formula
         )

@@ -216,6 +216,8 @@ RING = """type Id = 0..2; action go(Id), rest;
         ),
         ("ctl", "E[on(0) W false] && A[on(1) R !on(2)] && !(on(0) ~> on(1))", True),
         ("ltl", "forall i in 0..2: G {2>i}", False),
+        ("ltl", "forall i in Id where (i > 0 ? i == 1 : true): G {2>i}", True),
+        ("ltl", "exists r in record {n : Id}: {at == r.n}", True),
         ("ltl", "forall b in bool: G {true=>!b}", False),
         ("ctl", "exists i in Id: AG enabled(@go(i))", False),
     ],
