@@ -8,6 +8,7 @@ from lark import Token, Tree
 
 from kripke2ffa.base.errors import InputError, Locator, Position, Source
 from kripke2ffa.language.conditions import Conditions
+from kripke2ffa.language.declarations import plain_constant
 from kripke2ffa.language.names import Names
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.syntax import unquoted
@@ -96,12 +97,17 @@ class Claims:
         kept, pairings = node.children[:2], list[Sequence[Node]]()
         for setting in node.children[2:]:
             name, value = setting.children
-            try:
-                self._reader.typed(value, self._scope)
+            if self._can_be_passed(value):
                 kept.append(setting)
-            except InputError:
+            else:
                 pairings.append((Tree("name", [name]), value))
         return Tree("load", kept), pairings
+
+    def _can_be_passed(self, value: Node) -> bool:
+        try:
+            return plain_constant(self._reader.typed(value, self._scope)) is not None
+        except InputError:  # it names a part of the system
+            return False
 
     def _semantics(self, clause: Node) -> Semantics:
         for known in get_args(Semantics):

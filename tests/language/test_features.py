@@ -248,6 +248,13 @@ def test_imports(gcl, write, tmp_path):
         gcl('const N = 2; import "lib/base.gcl";')
 
 
+def test_a_constant_set_after_load_is_a_mapping(gcl, write):
+    write("spec.gcl", "component Spec { var s : set of 0..1 = {}; }")
+    model = gcl("""component C { } check C refines load "spec.gcl" with s = {};
+        refute C refines load "spec.gcl" with s = {1};""")
+    assert all(k.check(model))
+
+
 def test_a_symmetric_instance_can_be_picked_by_its_title():
     assert "store(1,0)" in k.load(f"{MODELS}/german.gcl:Cache(1)").alphabet
 
