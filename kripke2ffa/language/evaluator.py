@@ -90,7 +90,18 @@ class Evaluator(ABC):
         written_none = value is NONE and node.children == ["none"]
         if not kinds.joined(value.type, type_) or (written_none and not isinstance(type_, Option)):
             cause = f"expected {describe(type_)}, but this is {describe(value.type)}"
-            raise InputError(cause, scope.place(node), _advice(type_, value.type))
+            if self._hides_values(type_, scope) or self._hides_values(value.type, scope):
+                hint = (
+                    "after `in`, braces around plain names declare an enumeration: use `{x} + {y}`"
+                )
+            else:
+                hint = _advice(type_, value.type)
+            raise InputError(cause, scope.place(node), hint)
+
+    def _hides_values(self, type_: Type, scope: Scope) -> bool:
+        """Whether it is an enumeration, written in place, of names that mean something else."""
+        names = type_.names if isinstance(type_, Domain) and not type_.title else ()
+        return any(scope.find(name) or name in self.names.members.entries for name in names)
 
     def fitted(self, node: Node, scope: Scope, type_: Type, cause: str = "") -> Value:
         """A value of exactly this type, which is a model error where it does not fit."""
@@ -160,8 +171,8 @@ def _advice(wanted: Type, found: Type) -> str:
         return "write `b ? 1 : 0`"
     if isinstance(inner, SetOf | ListOf) and kinds.joined(inner.element, found):
         return "write `{x}` for the set of x" if isinstance(inner, SetOf) else "write `[x]`"
-    if isinstance(found, Domain) and found.names and not found.title:
-        return "after `in`, braces around plain names declare an enumeration: use `{x} + {y}`"
+    if isinstance(inner, ArrayOf) and kinds.joined(inner.element, found):
+        return "assign each element, as in `(for i in T: a[i] := e)`"
     return ""
 
 

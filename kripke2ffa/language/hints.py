@@ -12,8 +12,8 @@ def _each(words: str, hint: str) -> dict[str, str]:
 
 
 _SPELLINGS = {
-    **_each("and & /\\", "&&"),
-    **_each("or | \\/", "||"),
+    **_each("and /\\", "&&"),
+    **_each("or \\/", "||"),
     **_each("not ~", "!"),
     **_each("True TRUE", "true"),
     **_each("False FALSE", "false"),
@@ -51,6 +51,11 @@ _WORDS = {
     **_each("label", "write `prop name = condition;` within a component"),
     **_each("ltl never invariant INVARIANT", 'write `check S always e;` or `check S ltl "G F p";`'),
     **_each("do od fi goto", _LOOPS),
+    **_each("return continue", "a loop ends by `break`, and a process with its last statement"),
+    **_each("run", "all processes run from the start: hold one back by `await started;`"),
+    **_each("with", "write `choose x in S { ... }`"),
+    **_each("fair", 'fairness belongs to the check: `check S ltl "F p" fair;`'),
+    **_each("WF SF enabled", "it takes steps, within a formula, as in `WF(@send)`"),
     **_each("d_step", "write `atomic { ... }`"),
     **_each("then THEN IF", "a choice of value is `c ? a : b`, and of updates `if c { ... }`"),
     **_each("UNCHANGED", "leave it out: what is not assigned keeps its value"),
@@ -88,6 +93,7 @@ _NO_PRIME = "write `x := e` after `->`; every right side reads the old state"
 _ARGUMENTS = (
     "pass a value as an argument: send by `[a(e)]`, and receive by `for x in T { [a(x)] ... }`"
 )
+_RECORD = "a record is `Name(x, y)`, by its type's name, and an array is `[x, y]`"
 _COMMAND = "a command is `[action] guard -> updates;`"
 
 # Each pattern is for the text up to the error, then `§`, then what was found there.
@@ -95,6 +101,19 @@ _SHAPES = {
     r"\[\s*\w+(\([^()]*\))?\s*§[?!]": _ARGUMENTS,
     r"[;{]\s*\w+\s*§[?!]": _ARGUMENTS,
     r"\[\s*§]": "a silent step is `[tau]`",
+    r"[=(,]\s*(\[[^][]*§\||\{\s*\w+\s*§:)\Z": _RECORD,
+    r"<=§>": "write `==` between booleans",
+    r"\bwith\b[^;]*§<\Z": "a mapping is `with x = e`",
+    r"\b(always|reaches|unless)\b[^;]*§->": "write `=>` for implication",
+    r"\bcheck\s+(always|reaches|deadlock|ltl|ctl)\s+§": "name the system first: `check S always e;`",
+    r"\bprocess\s+\w+\s*§(in|\[|=)": _WORDS["process"],
+    r"[;{}]\s*[\w.\[\]]+\s*§(==|!=|<|>)": "write `await c;` to wait, and `x := e;` to assign",
+    r":=[^;{}]*§&\Z": "separate updates by `,`, and write `&&` for and",
+    r"\bvar\s+\w+\s*:\s*\[[^][]*§\.\.": "a range has no brackets: `var x : 0..3 = 0;`",
+    r"\blist\s+§of": FOREIGN_TYPES["list"],
+    r"\w\[[^][]*§(\.\.|:)\Z": "there are no slices: write `drop(l, n)`",
+    r":=\s*\{?\s*\w+\s*§\.\.": "write `x := any in 0..3`, or `{x in 0..3 where true}` for the set",
+    r"\b(forall|exists)\s+§": "write `forall i in T: e`",
     r"§\^|\*§\*": _NO_POWERS,
     r"§'|->\s*\(\s*§\w": _NO_PRIME,
     r"->\s*§;": "write `-> skip;` for a command that changes nothing",
@@ -119,6 +138,8 @@ _SHAPES = {
     r"(?<![;{}>,])\s*\b(if|IF)\s+§": "write a choice of value as `c ? a : b`",
     r"\{\s*\w+\s+in\b[^{}]*§[:|]": "write `{x in S where e}`",
     r"\w\s+§for\Z": "write `{x in S where e}`, or a quantifier such as `forall i in T: e`",
+    r"§\|\Z": "write `||` for `|`",
+    r"§&\Z": "write `&&` for `&`",
     r'§"': "there is no text: use an enumeration, as in `type Phase = {idle, busy};`",
 }
 
@@ -169,5 +190,6 @@ def unknown_name(name: str, scope: Scope, known: Iterable[str]) -> str:
     if scope.private and name in scope.known.hints:
         return scope.known.hints[name]
     if scope.find_type(name):
-        return f"it is a type: range over it, as in `forall x in {name}: e`"
+        whole = f"`{{x in {name} where true}}` is the set of its values"
+        return f"it is a type: range over it, as in `forall x in {name}: e`; {whole}"
     return _WORDS.get(name) or suggest(name, known)
