@@ -105,7 +105,7 @@ _SHAPES = {
     r"<=§>": "write `==` between booleans",
     r"\bwith\b[^;]*§<\Z": "a mapping is `with x = e`",
     r"\b(always|reaches|unless)\b[^;]*§->": "write `=>` for implication",
-    r"\bcheck\s+(always|reaches|deadlock|ltl|ctl)\s+§": "name the system first: `check S always e;`",
+    r"\bcheck\s+(always|reaches|deadlock|ltl|ctl)\s+§": "name the system: `check S always e;`",
     r"\bprocess\s+\w+\s*§(in|\[|=)": _WORDS["process"],
     r"[;{}]\s*[\w.\[\]]+\s*§(==|!=|<|>)": "write `await c;` to wait, and `x := e;` to assign",
     r":=[^;{}]*§&\Z": "separate updates by `,`, and write `&&` for and",
@@ -160,22 +160,19 @@ def for_syntax(found: str, expected: set[str], before: str) -> str:
         return _WORDS[found]
     if among_members and found in ("if", "while", "loop", "atomic", "choose", "await"):
         return "statements belong in a process: `process P { ... }`"
-    if (
-        among_members
-        and found.isidentifier()
-        and re.search(r"->[^;]*;\s*\Z", recent)
-        and found not in _STARTS
-    ):
+    after_command = among_members and re.search(r"->[^;]*;\s*\Z", recent)
+    if after_command and found.isidentifier() and found not in _STARTS:
         return "separate updates by `,`, since they happen at once; for a sequence, use a process"
     if found == ";" and re.search(r"[;{}]\s*\[[^;]*\Z", recent) and "->" in expected:
         return f"{_COMMAND} so write `-> skip;` if it changes nothing"
     for shape, hint in _SHAPES.items():
         if re.search(shape, f"{recent}§{found}"):
             return hint
-    if previous in _WORDS and previous not in ("var", "process") and ":=" in expected:
-        return _WORDS[previous]
-    if previous in _SPELLINGS and ":=" in expected:
-        return f"write `{_SPELLINGS[previous]}` for `{previous}`"
+    if ":=" in expected and found != "=":  # a foreign keyword may have been read as a target
+        if previous in _WORDS and previous not in ("var", "process"):
+            return _WORDS[previous]
+        if previous in _SPELLINGS:
+            return f"write `{_SPELLINGS[previous]}` for `{previous}`"
     if found == "=" and not expected & {":=", ":"}:
         return "write `==` for `=`"
     for meant in _MEANT.get(found, ()):

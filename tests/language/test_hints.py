@@ -60,6 +60,7 @@ MEMBERS = {
     "process P { if x == 0 { x := 1 } §x := 0; }": "`;`",
     "process P { x §== 1 -> x := 0; }": "await c",
     "process P { with §v in s { } }": "choose x in S",
+    "var run : bool = true; [tau] true -> run §= false;": "`:=`",
     "process P { run §Q(); }": "from the start",
     "process P { loop { continue§; } }": "`break`",
     "§fair process P { }": "belongs to the check",
