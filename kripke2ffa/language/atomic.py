@@ -55,12 +55,9 @@ class Atomic:
 
     def _block(self, ways: list[Way], statements: Sequence[Node], scope: Scope) -> list[Way]:
         for node in statements:
-            going, broken = (
-                [way for way in ways if not way.broken],
-                [way for way in ways if way.broken],
-            )
+            broken = [way for way in ways if way.broken]
             # What nothing reaches is still read, for its errors and its labels.
-            going = going or [Way(SKIP.only_if(ex.FALSE))]
+            going = [way for way in ways if not way.broken] or [Way(SKIP.only_if(ex.FALSE))]
             if is_let(node):
                 command, scope = self._hidden.let(node, scope)
                 going = self._then(going, command, node, scope)
@@ -130,9 +127,8 @@ class Atomic:
             self._labels[id(command.labels)] = command.labels
             if any(way.command.labels != SILENT for way in ways):
                 cause = "an atomic block is one step, so it can have only one visible action"
-                raise InputError(
-                    cause, scope.place(node), "split it, or make one action of the two"
-                )
+                hint = "split it, or make one action of the two"
+                raise InputError(cause, scope.place(node), hint)
         return [Way(followed_by(way.command, command)) for way in ways]
 
     def _effects(self, statements: Sequence[Node], scope: Scope) -> tuple[Effect, ...] | None:

@@ -92,9 +92,8 @@ class Atoms:
         if written.exact or not written.arguments:
             return written
         parameters = self.actions[written.name].parameters if written.name in self.actions else ()
-        plain = self.with_values(str(written)) == str(written) and not any(
-            map(kinds.is_symmetric, parameters)
-        )
+        has_bound_names = self.with_values(str(written)) != str(written)
+        plain = not has_bound_names and not any(map(kinds.is_symmetric, parameters))
         if plain and any(map(written.matches, self.system.alphabet)):
             return written
         arguments = None

@@ -107,10 +107,8 @@ def _expectation(found: str, expected: set[str]) -> str:
         return keyword
     if "a number" in expected and "(" in expected:
         return "expected an expression"
-    if expected & {
-        "*",
-        "an operator",
-    }:  # every operator could follow, but a closing mark is likelier
+    if "*" in expected or "an operator" in expected:
+        # Every operator could follow, but a closing mark is likelier.
         expected = expected & {";", ",", ")", "]", "}", "{", "->", ":", ".."} or {"an operator"}
     shown = sorted(text if " " in text else f"`{text}`" for text in expected)
     return "expected " + (" or ".join(shown) or "the end of the text")

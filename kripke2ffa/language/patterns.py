@@ -43,9 +43,8 @@ class Patterns:
                         raise InputError(cause, scope.place(new))
         renamed = relabel(inner, mapping)
         kept = renamed.uncontrollable.difference(is_uncontrollable)
-        return replace(
-            renamed, uncontrollable=kept.union(filter(is_uncontrollable.get, is_uncontrollable))
-        )
+        gained = {image for image, is_so in is_uncontrollable.items() if is_so}
+        return replace(renamed, uncontrollable=kept | gained)
 
     def _pattern(self, node: Node, scope: Scope, inner: System | None) -> Pattern:
         """A declared action, or one of `inner` that comes from a loaded file."""
@@ -60,10 +59,8 @@ class Patterns:
             return pattern
         if name not in self._actions:
             # A file that declares no actions only adapts loaded models, and may invent new labels.
-            loaded = (
-                labels.hiding(inner.alphabet, [Pattern(str(name))]) if inner else not self._actions
-            )
-            if loaded:
+            may_invent = inner is None and not self._actions
+            if may_invent or (inner and labels.hiding(inner.alphabet, [Pattern(str(name))])):
                 return Pattern(str(name), tuple(self._reader.shown(a, scope) for a in given))
         parameters = declared(self._actions, name, scope).parameters
         check_arity(name, parameters[: len(given)], given, scope)

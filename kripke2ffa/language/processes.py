@@ -99,7 +99,8 @@ class Statements:
         """Where a block begins that goes on as `span` does."""
         if not (statements := statements_of(block)):
             return span.exit
-        self._block(statements, scope, span._replace(entry=(entry := self._location())))
+        entry = self._location()
+        self._block(statements, scope, span._replace(entry=entry))
         return entry
 
     def _statement(self, node: Node, scope: Scope, span: _Span) -> Scope:
@@ -120,9 +121,7 @@ class Statements:
                 self._leave(entry, lambda: [(self._commands.command(node, scope), exit_)])
             case "break", _:
                 target = _after_loop(node, scope, span)
-                self._leave(
-                    entry, lambda: [(replace(SKIP, positions=(scope.place(node),)), target)]
-                )
+                self._leave(entry, lambda: [(_skip_at(node, scope), target)])
             case "if", [_, test, *blocks]:
                 then, otherwise = (self._branch(block, scope, span) for block in blocks)
                 self._test(node, test, scope, entry, then, otherwise)
@@ -142,10 +141,7 @@ class Statements:
 
     def _test(self, node: Node, test: Node, scope: Scope, at: int, yes: int, no: int) -> None:
         def edges() -> _Edges:
-            holds, step = (
-                self._reader.condition(test, scope),
-                replace(SKIP, positions=(scope.place(node),)),
-            )
+            holds, step = self._reader.condition(test, scope), _skip_at(node, scope)
             return [(step.only_if(holds), yes), (step.only_if(ex.negation(holds)), no)]
 
         self._tests.add(at)
@@ -162,9 +158,9 @@ class Statements:
     def _for(self, binders: Node, block: Node, scope: Scope, span: _Span) -> None:
         entry = span.entry
         for inner in in_order(self._reader, binders, scope):
-            self._block(
-                statements_of(block), inner, _Span(entry, entry := self._location(), span.exit)
-            )
+            next_round = self._location()
+            self._block(statements_of(block), inner, _Span(entry, next_round, span.exit))
+            entry = next_round
         self._block([], scope, span._replace(entry=entry))
 
     def _atomic(self, node: Node, scope: Scope, span: _Span) -> _Edges:
@@ -181,11 +177,9 @@ class Statements:
 
         @cache
         def choices() -> list[Bound]:
-            return (
-                list(bindings(self._reader, binders, scope, declares=False))
-                if binders
-                else [Bound(scope)]
-            )
+            if binders is None:
+                return [Bound(scope)]
+            return list(bindings(self._reader, binders, scope, declares=False))
 
         def place(name: Token) -> Place:
             type_: Type | None = NOTHING
@@ -220,10 +214,9 @@ class Statements:
         """A test of the process's own variables is no step, so what follows it comes first."""
         if location not in inside:
             return [(start, location)]
-        edges = [
-            (followed_by(start, command), target) for command, target in self._edges[location]()
-        ]
-        read = ex.variables(command.guard for command, _ in self._edges[location]())
+        leaving = self._edges[location]()
+        edges = [(followed_by(start, command), target) for command, target in leaving]
+        read = ex.variables(command.guard for command, _ in leaving)
         if location not in self._tests or not read.issubset(self._own()):
             return edges
         rest = inside - {location}
@@ -244,6 +237,10 @@ def _distinct(titles: Sequence[Position | str]) -> tuple[str, ...]:
         uses[title] += 1
         names.append(title if uses[title] == 1 else f"{title} #{uses[title]}")
     return tuple(names)
+
+
+def _skip_at(node: Node, scope: Scope) -> Command:
+    return replace(SKIP, positions=(scope.place(node),))
 
 
 def _after_loop(node: Node, scope: Scope, span: _Span) -> int:

@@ -29,10 +29,8 @@ class Systems:
         self.reader, self.file, self.loads = reader, file, Loads(files, file.constants)
         self.built = dict(built)
         self.used: set[str] = set()
-        self._commands, self._patterns = (
-            Commands(reader, file.actions),
-            Patterns(reader, file.actions),
-        )
+        self._commands = Commands(reader, file.actions)
+        self._patterns = Patterns(reader, file.actions)
         self._occurrences: Counter[str] = Counter()
         self._count = 0
         self._open: list[str] = []

@@ -76,10 +76,8 @@ class Updates:
             counter = Counter(low=0, high=len(members) - 1)
             rows = [converted(member.value, type_).leaves for member in members]
             leaves = tuple(picked(counter, column) for column in zip(*rows, strict=True))
-            value, allowed = (
-                Value(type_, leaves, False),
-                picked(counter, [m.present for m in members]),
-            )
+            value = Value(type_, leaves, False)
+            allowed = picked(counter, [member.present for member in members])
         else:
             self.conditions.append(ex.negation(reached))
             return Value(NOTHING, (), False)

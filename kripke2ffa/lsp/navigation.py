@@ -94,22 +94,16 @@ class Project:
         parts = self._checked_components(file, use)
         for space in spaces:
             for scope in file.around(use):
-                found = [
-                    s
-                    for s in _called(file.declared_in(scope), name, space)
-                    if s.since <= first(use)
-                ]
-                if found:
+                declared = _called(file.declared_in(scope), name, space)
+                if found := [symbol for symbol in declared if symbol.since <= first(use)]:
                     return found[:1] if space == "enumerated" else found[-1:]
             if found := self._global(file, name, (space,)) or _members(parts, name, space):
                 return found
         # What remains is in a loaded file.
-        loaded = self._closure(file, ("import", "load"))
-        return [s for other in loaded for space in spaces for s in _at_top(other, name, space)][:1]
+        return _first_at_top(self._closure(file, ("import", "load")), name, spaces)
 
     def _global(self, file: File, name: str, spaces: Iterable[Space]) -> list[Symbol]:
-        files = self._closure(file, ("import",))
-        return [s for other in files for space in spaces for s in _at_top(other, name, space)][:1]
+        return _first_at_top(self._closure(file, ("import",)), name, spaces)
 
     def _checked_components(self, file: File, use: Token) -> list[Symbol]:
         """The left side of a refinement mapping is about the specification."""
@@ -210,8 +204,12 @@ def _called(symbols: Iterable[Symbol], name: str, space: Space) -> list[Symbol]:
     return [symbol for symbol in symbols if symbol.space == space and str(symbol.name) == name]
 
 
-def _at_top(file: File, name: str, space: Space) -> list[Symbol]:
-    return _called(file.declared_in(file.tree), name, space)
+def _first_at_top(files: Iterable[File], name: str, spaces: Iterable[Space]) -> list[Symbol]:
+    for file in files:
+        for space in spaces:
+            if found := _called(file.declared_in(file.tree), name, space):
+                return found[:1]
+    return []
 
 
 def _members(owners: Iterable[Symbol], name: str, space: Space) -> list[Symbol]:
