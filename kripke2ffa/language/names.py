@@ -11,10 +11,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 from kripke2ffa.base.errors import InputError, Position, listed
 from kripke2ffa.language.scopes import Definition, Family, Locations, Scope, Var
+from kripke2ffa.language.values import kinds
 from kripke2ffa.language.values.forms import Place, Typed, Value
 from kripke2ffa.model.naming import uniquely_named
 from kripke2ffa.model.systems import Component, System, components
-from kripke2ffa.model.types import ArrayOf, ListOf, Type
+from kripke2ffa.model.types import ListOf, Type
 from kripke2ffa.model.variables import BOOL
 
 T = TypeVar("T")
@@ -107,9 +108,8 @@ class Names:
 
 def _has_channels(type_: Type) -> bool:
     """Their unused places differ from a list's, so comparing them as lists would be wrong."""
-    if isinstance(type_, ArrayOf):
-        return _has_channels(type_.element)
-    return isinstance(type_, ListOf) and type_.zeroed
+    element = kinds.innermost(type_)
+    return isinstance(element, ListOf) and element.zeroed
 
 
 def _path(name: str) -> list[str]:

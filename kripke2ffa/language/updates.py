@@ -7,7 +7,7 @@ from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Scope
 from kripke2ffa.language.values import kinds
 from kripke2ffa.language.values.conversion import converted
-from kripke2ffa.language.values.forms import Typed, Value, is_constant, only, picked
+from kripke2ffa.language.values.forms import Typed, Value, only, picked, same_cell
 from kripke2ffa.model import effects
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.effects import Effect, Evaluate, Update, When
@@ -115,7 +115,4 @@ def without_copies(found: list[Effect] | tuple[Effect, ...]) -> tuple[Effect, ..
 
 
 def _is_copy(target: Cell, value: Expr) -> bool:
-    if not isinstance(value, Cell) or value.variable is not target.variable:
-        return False
-    indices = target.args[0], value.args[0]
-    return is_constant(indices) and indices[0].low == indices[1].low
+    return isinstance(value, Cell) and same_cell(target, value)

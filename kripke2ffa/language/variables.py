@@ -94,9 +94,7 @@ class Variables:
 
     def _starts(self, node: Node, type_: Type, scope: Scope) -> list[_Start]:
         """What suits an array's elements, and not the array, is given to each of them."""
-        reader, innermost = self._reader, type_
-        while isinstance(innermost, ArrayOf):
-            innermost = innermost.element
+        reader, innermost = self._reader, kinds.innermost(type_)
         if is_any(node):
             return [_Start(type_)]
         if isinstance(type_, ArrayOf) and node.data == "list":
@@ -118,9 +116,7 @@ class Variables:
         else:
             options, given = None, reader.typed(node, scope, innermost)
         copies = 1
-        while isinstance(type_, ArrayOf) and not isinstance(
-            kinds.joined(given.type, type_), ArrayOf
-        ):
+        while isinstance(type_, ArrayOf) and not _is_whole_array(given, type_):
             copies, type_ = copies * type_.index.size, type_.element
         reader.expect(given, type_, node, scope)
         if options:
@@ -135,6 +131,10 @@ def _lists_elements(node: Node, type_: ArrayOf) -> bool:
     of_lists = isinstance(type_.element, ListOf)
     scalars = all(item.data in ("number", "boolean") for item in items)
     return len(items) == type_.index.size and not (of_lists and scalars)
+
+
+def _is_whole_array(value: Typed, type_: ArrayOf) -> bool:
+    return isinstance(kinds.joined(value.type, type_), ArrayOf)
 
 
 def _settled(leaf: Expr) -> Expr:
@@ -153,10 +153,7 @@ def _settled(leaf: Expr) -> Expr:
 def _needs_constraint(start: _Start) -> bool:
     if start.leaves is not None:
         return not is_constant(start.leaves)
-    element = start.type
-    while isinstance(element, ArrayOf):
-        element = element.element
-    return start.among is not None or not isinstance(element, Domain)
+    return start.among is not None or not isinstance(kinds.innermost(start.type), Domain)
 
 
 def _constraints(start: _Start, cells: Sequence[Expr]) -> list[Expr]:
@@ -173,13 +170,9 @@ def _is_row(type_: Type, leaves: Sequence[Expr]) -> Expr:
     if isinstance(type_, Domain | SetOf):
         pairs = zip(leaves, types.leaves(type_), strict=True)
         return ex.all_of(ex.apply("<=", leaf, ex.const(own.high)) for leaf, own in pairs)
-    conditions = []
+    conditions, has_length = [], isinstance(type_, Option | ListOf)
     for place, (kind, at) in enumerate(types.parts(type_)):
-        used = (
-            ex.apply("<", ex.const(place), leaves[0])
-            if isinstance(type_, Option | ListOf)
-            else ex.TRUE
-        )
+        used = ex.apply("<", ex.const(place), leaves[0]) if has_length else ex.TRUE
         lows = zip(leaves[at], types.lowest(kind), strict=True)
         unused = ex.all_of(ex.apply("==", leaf, ex.const(low)) for leaf, low in lows)
         conditions.append(ex.choose(used, _is_row(kind, leaves[at]), unused))

@@ -102,6 +102,12 @@ def is_constant(leaves: Iterable[Expr]) -> bool:
     return all(isinstance(leaf, Const) for leaf in leaves)
 
 
+def same_cell(a: Cell, b: Cell) -> bool:
+    """Whether they are one cell in every state."""
+    indices = a.args[0], b.args[0]
+    return a.variable is b.variable and is_constant(indices) and indices[0].low == indices[1].low
+
+
 def digits(high: Expr, base: int, low: Expr) -> Expr:
     return ex.apply("+", ex.apply("*", high, ex.const(base)), low)
 

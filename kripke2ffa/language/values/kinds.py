@@ -27,6 +27,11 @@ def element_of(type_: Type | None) -> Type | None:
     return inner.element if isinstance(inner, SetOf | ListOf | ArrayOf) else None
 
 
+def innermost(type_: Type) -> Type:
+    """What an array of arrays holds in the end. Anything else stays itself."""
+    return innermost(type_.element) if isinstance(type_, ArrayOf) else type_
+
+
 def is_telling(type_: Type) -> bool:
     """False for the types of `none`, `{}` and `[]`, which say nothing of what goes with them."""
     return NOTHING not in (unwrapped(type_), element_of(type_))

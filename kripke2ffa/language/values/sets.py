@@ -19,9 +19,10 @@ from kripke2ffa.language.values.forms import (
     is_constant,
     picked,
     rank_of,
+    same_cell,
 )
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Cell, Const, Expr
+from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.types import SetOf
 
 _FEW = 8
@@ -103,16 +104,11 @@ def some(conditions: Iterable[Expr]) -> Expr:
     merged: list[Expr] = []
     for condition in ex.operands("or", ex.any_of(conditions)):
         last, this = bit_test(merged[-1]) if merged else None, bit_test(condition)
-        if last and this and _same_cell(last[0], this[0]):
+        if last and this and same_cell(last[0], this[0]):
             merged[-1] = has_any(this[0], last[1] | this[1])
         else:
             merged.append(condition)
     return ex.any_of(merged)
-
-
-def _same_cell(a: Cell, b: Cell) -> bool:
-    indices = a.args[0], b.args[0]
-    return a.variable is b.variable and is_constant(indices) and indices[0].low == indices[1].low
 
 
 def subset(part: Typed, whole: Typed) -> Expr:
@@ -142,13 +138,13 @@ def intersection(a: Typed, b: Typed) -> Typed:
     for packed, other in ((a, b), (b, a)):
         if not isinstance(packed, Listed):
             return _wordwise("&", packed, converted(other, packed.type).leaves, other)
-    return filtered(a, [contains(b, value) for _, value in members(a)], b.static)
+    return _filtered(a, [contains(b, value) for _, value in members(a)], b.static)
 
 
 def difference(a: Typed, b: Typed) -> Typed:
     assert isinstance(a.type, SetOf)
     if isinstance(a, Listed):
-        return filtered(a, [ex.negation(contains(b, value)) for _, value in a.members], b.static)
+        return _filtered(a, [ex.negation(contains(b, value)) for _, value in a.members], b.static)
     full = ex.const((1 << a.type.width) - 1)
     return _wordwise("&", a, [ex.apply("^", word, full) for word in converted(b, a.type).leaves], b)
 
@@ -162,7 +158,7 @@ def _wordwise(operator: str, packed: Value | Place, words: Sequence[Expr], other
     return Value(packed.type, tuple(leaves), packed.static and other.static)
 
 
-def filtered(whole: Typed, kept: Sequence[Expr], static: bool) -> Typed:
+def _filtered(whole: Typed, kept: Sequence[Expr], static: bool) -> Typed:
     """The set of those `members` of a set for which `kept` is true."""
     assert isinstance(whole.type, SetOf)
     pairs = zip(members(whole), kept, strict=True)
