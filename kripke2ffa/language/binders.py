@@ -19,7 +19,7 @@ from kripke2ffa.language.values.forms import Listed, Member, Place, Typed, Value
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.expressions import Expr
-from kripke2ffa.model.types import ArrayOf, ListOf, SetOf, Type
+from kripke2ffa.model.types import NOTHING, ArrayOf, ListOf, SetOf, Type, lowest
 from kripke2ffa.model.variables import BOOL, INT64, Domain
 
 
@@ -166,6 +166,19 @@ def in_order(reader: Evaluator, binders: Node, scope: Scope) -> Iterator[Scope]:
                 )
                 raise InputError(cause, scope.place(name), hint)
         yield inner
+
+
+def declared_type(reader: Evaluator, binders: Node, name: Token, scope: Scope) -> Type:
+    """What a name ranges over, for binders that have no choice of values which could tell."""
+    for names, range_, _ in (binder.children for binder in binders.children):
+        type_ = among(reader, range_, scope, declares=False).element
+        type_ = type_ if type_.size else NOTHING
+        if name in names.children:
+            break
+        unknown = forms.constant(type_, lowest(type_))._replace(static=False)
+        for earlier in names.children:
+            scope = scope.binding(earlier, unknown)
+    return type_
 
 
 def names_of(binders: Node) -> list[Token]:

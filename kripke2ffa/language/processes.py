@@ -15,7 +15,14 @@ from lark import Token
 from kripke2ffa.base import caps
 from kripke2ffa.base.errors import InputError, Position
 from kripke2ffa.language.atomic import STEPS, Atomic, statements_of
-from kripke2ffa.language.binders import Bound, bindings, bound_value, in_order, names_of
+from kripke2ffa.language.binders import (
+    Bound,
+    bindings,
+    bound_value,
+    declared_type,
+    in_order,
+    names_of,
+)
 from kripke2ffa.language.commands import Commands
 from kripke2ffa.language.hidden import Hidden, is_let, stored
 from kripke2ffa.language.parsing import Node
@@ -182,6 +189,9 @@ class Statements:
             return list(bindings(self._reader, binders, scope, declares=False))
 
         def place(name: Token) -> Place:
+            if not choices():  # the block never runs, but its types are still checked
+                declared = declared_type(self._reader, binders, name, scope)
+                return self._hidden.place(name, declared, scope)
             type_: Type | None = NOTHING
             for choice in choices():
                 type_ = type_ and kinds.joined(type_, kinds.tight(bound_value(choice.scope, name)))

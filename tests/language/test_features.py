@@ -140,6 +140,10 @@ COUNTING = """action done(0..9); component C {{ var a : array[0..3] of 0..1 = [1
         ("atomic { for j in 0..3 { let v = a[j]; n := n + 2 * v; } await n > 0; } [done(n)];", 6),
         ("atomic { i := any; n := any; await a[i % 4] == 0 && n == i + 5; } [done(n)];", 7),
         ("choose j in {2, 3} where a[j] == 1 { [tau]; [done(j)]; }", 3),
+        ("choose j in 0..0 where j != 0 { await j == n; [done(j)]; } or { [done(1)]; }", 1),
+        ("choose j in 1..0, m in 0..j { await j == m; [done(0)]; } or { [done(1)]; }", 1),
+        ("choose s in set of bool where false { [done(size(s))]; } or { [done(1)]; }", 1),
+        ("[done(size([{none}]) + size({{none}, {}}))];", 3),
         ("if n == 0 { n := 4 } else { n := 5 }; [done(n)];", 4),
     ],
 )

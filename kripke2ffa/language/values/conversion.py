@@ -226,6 +226,8 @@ def chosen(condition: Value, then: Typed, otherwise: Typed, type_: Type) -> Valu
 
 def equal(a: Typed, b: Typed) -> Expr:
     """Of two values that are not both `Listed`."""
+    if NOTHING in (a.type, b.type):
+        return ex.FALSE
     if isinstance(a.type, Domain) and isinstance(b.type, Domain) and not a.type.names:
         return ex.apply("==", leaves_of(a)[0], leaves_of(b)[0])
     if isinstance(a.type, Option) and b is NONE:

@@ -139,6 +139,8 @@ def picked(index: Expr, options: Sequence[Expr]) -> Expr:
 
 def rank_of(type_: Type, leaves: Sequence[Expr]) -> Expr:
     """The inverse of `types.row_at`. Its bounds lie within the type's size."""
+    if type_ == NOTHING:
+        return ex.FALSE
     if isinstance(type_, Domain):
         return ex.apply("-", leaves[0], ex.const(type_.low))
     rank: Expr = ex.FALSE
