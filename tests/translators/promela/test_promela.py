@@ -38,6 +38,8 @@ TRUE = {
     "sorted send, random receive": "chan c = [4] of { byte, byte }; init { byte v;"
     "c!!2,1; c!!1,9; c!!2,0; c??2,v; assert(v == 0); c?<_,v>; assert(v == 9 && len(c) == 2);"
     "assert(c??[2,1] && !c?[2,1]) }",
+    "a test may leave out fields": "chan c = [1] of { byte, byte }; init { byte v; c!1,2;"
+    "assert(c?[1]); c?<v>; if :: c?2 :: c?v,2 fi; assert(v == 1) }",
     "an index sees an earlier field": "chan c = [1] of { byte, byte }; byte i, a[2];"
     "init { c!1,5; c?i,a[i]; assert(a[1] == 5) }",
     "a channel receives itself": "chan c = [2] of { chan }; chan d = [1] of { chan };"
@@ -75,6 +77,11 @@ def test_semantics(name, pml):
         ("chan q[2] = [0] of { bit }; init { byte i = 2; q[i]!1 }", "index 2 is out of range"),
         ("byte x; init { x = 1 / x }", "division by zero"),
         ("chan c = [1] of { bit }; init { c!1, 2 }", "has 1 fields, not 2"),
+        ("chan c = [1] of { bit, bit }; init { c!1, 0; c?_ }", "1:46: a message on `c` has 2"),
+        (
+            "chan c = [0] of { bit, bit }; active proctype P() { c?1 } init { c!1, 0 }",
+            "1:53: a message on `c` has 2 fields, not 1",
+        ),
         ("chan c; init { c!1 }", "`c` is not set to a channel"),
         ("init { d_step { skip; false } }", "`d_step` cannot go on"),
         ("chan c = [0] of { bit }; init { c?[1] }", "cannot be polled"),

@@ -54,6 +54,15 @@ def store(target: Cell, value: Expr) -> Update:
     return Update(target, wrapped(value, target.variable.domain))
 
 
+def left_over(patterns: Sequence[Pattern], use: Use, at: Position) -> list[Effect]:
+    """The error of a receive that takes a message, but not all of its fields."""
+    channel = use.channel
+    if len(patterns) == len(channel.fields):
+        return []
+    cause = f"a message on `{channel.name}` has {len(channel.fields)} fields, not {len(patterns)}"
+    return [Evaluate(ex.fault(ex.TRUE, cause, at))]
+
+
 def received(patterns: Sequence[Pattern], message: Sequence[Expr]) -> list[Update]:
     """Simultaneous updates. As in SPIN, an index sees the fields that were stored before it."""
     in_order: list[Update] = []
@@ -154,7 +163,8 @@ class Statements(Expressions):
         ways, offers = [Way(ex.truth(fault))], []
         for use in uses:
             if use.channel.capacity:
-                ways.append(self._take(use, patterns, anywhere=mark == "??", keeps=keeps))
+                guard, steps = self._take(use, patterns, anywhere=mark == "??", keeps=keeps)
+                ways.append(Way(guard, steps if keeps else [*steps, *left_over(patterns, use, at)]))
             elif keeps:
                 ways.append(Way(ex.fault(use.selected, "a rendezvous cannot be polled", at)))
             else:

@@ -16,7 +16,13 @@ from kripke2ffa.model.sequencing import SILENT
 from kripke2ffa_translators.channels import Channel
 from kripke2ffa_translators.promela.expressions import matching
 from kripke2ffa_translators.promela.locations import Location, Option
-from kripke2ffa_translators.promela.statements import Meaning, Offer, Statements, received
+from kripke2ffa_translators.promela.statements import (
+    Meaning,
+    Offer,
+    Statements,
+    left_over,
+    received,
+)
 from kripke2ffa_translators.promela.world import Instance, World
 
 _BLOCKED = "this `d_step` cannot go on"
@@ -195,6 +201,8 @@ class _Steps:
         done += self._observe([shown]) + self._observe(
             [channel.shown(which, values, receiving=True)]
         )
+        received_at = receiver.option.statements[0].position
+        done += left_over(receiver.offer.patterns, receiver.offer.use, received_at)
         done += effects.together(received(receiver.offer.patterns, values))
         done += self._rest(sender.spot, sender.option) + self._rest(receiver.spot, receiver.option)
         positions = _positions(sender.option) + _positions(receiver.option)
