@@ -14,6 +14,9 @@ from kripke2ffa.model.storage import Compound
 from kripke2ffa.model.types import ArrayOf, ListOf, Record, Type
 from kripke2ffa.model.variables import Domain, Variable
 
+LONE_BIT = Domain(0, 255, title="bit")
+"""A bit that is the only field of a message. SPIN keeps it in a byte, and does not cut it."""
+
 
 def wrapped(value: Expr, domain: Domain) -> Expr:
     """The value cut to the bits of a C integer type."""

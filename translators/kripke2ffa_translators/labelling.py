@@ -19,7 +19,7 @@ from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.program import flatten
 from kripke2ffa.model.systems import Component
 from kripke2ffa.model.variables import Domain, Variable
-from kripke2ffa_translators.channels import Channel, Operation
+from kripke2ffa_translators.channels import LONE_BIT, Channel, Operation
 
 _FEW_MESSAGES = 4096
 
@@ -90,7 +90,11 @@ def _typical(channel: Channel, commands: Sequence[Command]) -> Values:
 
     That holds only if the field is sent nothing but names and variables of its own type.
     """
-    operations = filter(None, map(operation_of, commands))
+    operations = list(filter(None, map(operation_of, commands)))
+    if channel.fields == (LONE_BIT,):
+        send = Operation(channel, receiving=False)
+        only_bits = all(values[1].high <= 1 for own, values in operations if own == send)
+        return [range(2) if only_bits else LONE_BIT.values]
     sent = [values[1:] for operation, values in operations if operation.channel is channel]
     typical: Values = []
     for number, field in enumerate(channel.fields):

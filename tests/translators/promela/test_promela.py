@@ -26,6 +26,10 @@ TRUE = {
     "C's operators": "int x = -7; init { assert(x / 2 == -3 && x % 2 == -1 && x >> 1 == -4"
     " && ~x == 6 && 1 << 31 < 0 && (1 | 2 & 4) == 1 && (x -> 'a' : 0) == 97 && !!x == 1) }",
     "an array of bits holds bytes": "bit a[2]; init { a[0] = 2; assert(a[0] == 2) }",
+    "a bit that is a whole message holds a byte": "chan c = [1] of { bool }; byte x, y;"
+    "chan d = [1] of { bit, bit }; init { c!258; c?x; d!2,3; d?y,1; assert(x == 2 && y == 0) }",
+    "so it does in a rendezvous": "mtype = { up, down }; chan c = [0] of { bit };"
+    "active proctype P() { c?up } init { c!up }",
     "mtype numbers": "mtype = { a, b }; mtype { c }; mtype:f = { x, y }; mtype:f v = x;"
     "init { assert(a == 2 && b == 1 && c == 3 && v == 2) }",
     "initial values": "byte n = 3, a[n] = { 4, 5, 6 }, b[2] = 7;"
@@ -97,6 +101,12 @@ def test_errors_are_the_verdict_of_assertions(text, message, pml):
     first, *_ = k.check(pml(text))
     assert (first.name, first.result.verdict) == ("assertions", "fails")
     assert message in first.result.message
+
+
+def test_a_channel_of_bits_has_more_actions_only_if_it_is_sent_more(pml):
+    text = "chan c = [1] of { bit }; init { byte x; c!%s; c?x }"
+    assert set(pml(text % "(x > 0)").alphabet) == {"c(0)", "c(1)", "c?(0)", "c?(1)"}
+    assert {"c(2)", "c?(2)"} <= set(pml(text % "2").alphabet)
 
 
 def test_other_checks_go_past_a_false_assertion(pml):

@@ -13,6 +13,7 @@ from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.variables import BOOL, Domain
+from kripke2ffa_translators.channels import LONE_BIT
 from kripke2ffa_translators.promela.arithmetic import INT, Arithmetic
 from kripke2ffa_translators.promela.words import Listing
 
@@ -203,4 +204,5 @@ class Declarations(Arithmetic):
             raise InputError("write `chan name = [size] of { types }`", self.place(node))
         whole = [Declared("", self.place(node), self._type(kind)) for kind in kinds]
         types = [path[-1].type for part in whole for path, _ in elements((part,), ())]
-        return capacity, tuple(BIT if t == BOOL else t for t in types if isinstance(t, Domain))
+        fields = tuple(BIT if t == BOOL else t for t in types if isinstance(t, Domain))
+        return capacity, (LONE_BIT,) if fields == (BIT,) else fields
