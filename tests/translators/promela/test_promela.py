@@ -34,6 +34,8 @@ TRUE = {
     "init { assert(a == 2 && b == 1 && c == 3 && v == 2) }",
     "initial values": "byte n = 3, a[n] = { 4, 5, 6 }, b[2] = 7;"
     "active [2] proctype P() { byte me = _pid + a[1]; assert(me == _pid + 5 && b[1] == 7) }",
+    "a list in mid-body sets the first element again": "init { byte n; for (n : 0 .. 1) {"
+    "byte a[2] = { 4, 5 }; assert(a[0] == 4 && a[1] == 5 + n); a[0]++; a[1]++ } }",
     "structures": "typedef I { byte v[2] = 3 }; typedef O { I i[2]; short s = -1 }; O o[2], p;"
     "chan c = [1] of { O }; proctype P(O given) { assert(given.i[1].v[0] == 9) }"
     "init { o[1].i[1].v[0] = 9; c!o[1]; c?p; assert(p.i[0].v[1] == 3 && p.s == -1); run P(p) }",

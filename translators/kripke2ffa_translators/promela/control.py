@@ -141,8 +141,8 @@ class Body:
             one = tree("declaration", node.children[0], declarator)
             (declared,) = self._declarations.declared(one, self._scope)
             added.append(self._add(declared))
-            starts_whole = declared.capacity is not None or (declared.length and declared.initial)
-            if self._begun and not starts_whole:
+            filled = declared.length and declared.initial and declared.initial.data != "list"
+            if self._begun and declared.capacity is None and not filled:
                 self.late.add(declared)
         return added
 

@@ -120,9 +120,10 @@ class Statements(Expressions):
         if not isinstance(declared.type, Domain):
             return []
         cell = self.cell((declared,), [ex.FALSE] if declared.length else [], declared.position)
-        value = (
-            self.within(declared.scope).value(declared.initial) if declared.initial else ex.FALSE
-        )
+        initial = declared.initial
+        if initial and initial.data == "list":
+            initial = initial.children[1]
+        value = self.within(declared.scope).value(initial) if initial else ex.FALSE
         return [store(cell, value)] if isinstance(cell, Cell) else []
 
     def _print(self, template: str, arguments: Sequence[Node]) -> list[Effect]:
