@@ -13,18 +13,10 @@ from kripke2ffa.model.labels import label
 from kripke2ffa.model.storage import Compound
 from kripke2ffa.model.types import ArrayOf, ListOf, Record, Type
 from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa_translators.integers import wrapped
 
 LONE_BIT = Domain(0, 255, title="bit")
 """A bit that is the only field of a message. SPIN keeps it in a byte, and does not cut it."""
-
-
-def wrapped(value: Expr, domain: Domain) -> Expr:
-    """The value cut to the bits of a C integer type."""
-    if domain.low <= value.low and value.high <= domain.high:
-        return value
-    offset = ex.const(-domain.low)
-    bits = ex.apply("&", ex.apply("+", value, offset), ex.const(domain.size - 1))
-    return ex.apply("-", bits, offset)
 
 
 class Channel:

@@ -12,7 +12,8 @@ from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.flow import Flow
-from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa.model.variables import Variable
+from kripke2ffa_translators.integers import BYTE, INT, SHORT, operator_of
 
 _PRECEDENCE = (
     "imply",
@@ -28,12 +29,10 @@ _PRECEDENCE = (
     "* / %",
 )
 _LEVELS = {mark: level for level, marks in enumerate(_PRECEDENCE) for mark in marks.split()}
-_RENAMED = {"/": "truncdiv", "%": "truncmod"}
-_C_INT = Domain(-(2**31), 2**31 - 1)
 _ONE_LEVEL = (("||", "&&"), ("|", "&"))
 """The loosest and the tightest of operators that DiVinE's interpreter does not tell apart."""
 
-TYPES = {"byte": Domain(0, 255), "int": Domain(-(2**15), 2**15 - 1)}
+TYPES = {"byte": BYTE, "int": SHORT}
 
 T = TypeVar("T")
 Names = Mapping[str, Variable | Const]
@@ -62,7 +61,7 @@ class Expressions:
     def value(self, node: Node, scope: Names) -> Expr:
         match node.data, node.children:
             case "number", [digits]:
-                if (number := integer(digits, self.place)) > _C_INT.high:
+                if (number := integer(digits, self.place)) > INT.high:
                     raise InputError("this number does not fit in 32 bits", self.place(digits))
                 return ex.const(number)
             case "boolean", [word]:
@@ -97,9 +96,8 @@ class Expressions:
         spans = itertools.pairwise([-1, *cuts, len(marks)])
         result, *rest = [self._chain(operands[a + 1 : b + 1], marks[a + 1 : b]) for a, b in spans]
         if level in (_LEVELS["&&"], _LEVELS["||"]):
-            return (ex.all_of if level == _LEVELS["&&"] else ex.any_of)(
-                map(ex.truth, [result, *rest])
-            )
+            join = ex.all_of if level == _LEVELS["&&"] else ex.any_of
+            return join(map(ex.truth, [result, *rest]))
         for mark, operand in zip((marks[at] for at in cuts), rest, strict=True):
             if mark == "imply":
                 result = ex.any_of([ex.negation(result), ex.truth(operand)])
@@ -110,8 +108,8 @@ class Expressions:
     def binary(self, mark: Token, left: Expr, right: Expr) -> Expr:
         """DiVinE computes in C's int, whose overflow has no meaning."""
         at, cause = self.place(mark), "the result {} does not fit in 32 bits (overflow)"
-        result = ex.apply(_RENAMED.get(mark, str(mark)), left, right, position=at)
-        return ex.within(result, _C_INT, cause, at)
+        result = ex.apply(operator_of(mark), left, right, position=at)
+        return ex.within(result, INT, cause, at)
 
     def _variable(self, node: Node, names: Names, scope: Names) -> Expr:
         name, index = node.children

@@ -17,8 +17,9 @@ from kripke2ffa.model.effects import Effect, Update, assign
 from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.sequencing import SILENT
 from kripke2ffa.model.variables import Variable
-from kripke2ffa_translators.channels import Channel, wrapped
+from kripke2ffa_translators.channels import Channel
 from kripke2ffa_translators.dve.expressions import TYPES, Expressions
+from kripke2ffa_translators.integers import wrapped
 
 
 class _Transition(NamedTuple):

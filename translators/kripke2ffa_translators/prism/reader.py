@@ -18,12 +18,12 @@ from kripke2ffa.model.expressions import Cell, Const
 from kripke2ffa.model.systems import Component, Parallel
 from kripke2ffa.model.variables import BOOL, Domain, Variable
 from kripke2ffa_translators.files import Input, checked_text
+from kripke2ffa_translators.integers import INT
 from kripke2ffa_translators.prism.conditions import Conditions
 from kripke2ffa_translators.prism.expressions import Names
 from kripke2ffa_translators.prism.syntax import parse
 from kripke2ffa_translators.prism.weights import warn_unless_distribution, weight_of
 
-_INT = Domain(-(2**31), 2**31 - 1)
 _WITH_RATES = ("ctmc", "stochastic")
 
 
@@ -146,7 +146,7 @@ class _Reader:
         token, type_, start = node.children
         names, at = module.names, self.place(token)
         name, kind = self._fresh(names.renamed.get(token, str(token)), token), type_.children[0]
-        domain = BOOL if kind == "bool" else _INT
+        domain = BOOL if kind == "bool" else INT
         if kind == "[":
             low, high = (names.fixed_integer(end, "int") for end in type_.children[1:])
             domain = Domain(low, high)

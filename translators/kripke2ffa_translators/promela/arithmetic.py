@@ -9,15 +9,13 @@ from kripke2ffa.language.parsing import Node, integer
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.variables import Domain
-from kripke2ffa_translators.channels import wrapped
+from kripke2ffa_translators.integers import INT, operator_of, wrapped
 from kripke2ffa_translators.promela.words import Listing
 
-INT = Domain(-(2**31), 2**31 - 1)
 TEMPORAL = {"[]": "G", "<>": "F", "\\X": "X", "\\U": "U", "\\W": "W", "\\R": "R"}
 
 _WORDS = {"true": 1, "skip": 1, "false": 0}
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "f": "\f"}
-_RENAMED = {"/": "truncdiv", "%": "truncmod"}
 
 
 def unescaped(letter: str) -> str:
@@ -98,4 +96,4 @@ class Arithmetic(ABC):
             return ex.apply("==", ex.truth(left), ex.truth(right))
         if mark in ("<<", ">>"):
             right = ex.within(right, Domain(0, 31), "a shift by {} is outside 0..31", at)
-        return wrapped(ex.apply(_RENAMED.get(mark, str(mark)), left, right, position=at), INT)
+        return wrapped(ex.apply(operator_of(mark), left, right, position=at), INT)

@@ -13,8 +13,8 @@ from kripke2ffa.language.parsing import Node
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.variables import Domain
-from kripke2ffa_translators.channels import wrapped
-from kripke2ffa_translators.promela.arithmetic import INT, Arithmetic
+from kripke2ffa_translators.integers import INT, wrapped
+from kripke2ffa_translators.promela.arithmetic import Arithmetic
 from kripke2ffa_translators.promela.control import Statement
 from kripke2ffa_translators.promela.declarations import (
     CHAN,

@@ -14,10 +14,11 @@ from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.variables import BOOL, Domain
 from kripke2ffa_translators.channels import LONE_BIT
-from kripke2ffa_translators.promela.arithmetic import INT, Arithmetic
+from kripke2ffa_translators.integers import BYTE, INT, SHORT
+from kripke2ffa_translators.promela.arithmetic import Arithmetic
 from kripke2ffa_translators.promela.words import Listing
 
-BIT, BYTE = Domain(0, 1), Domain(0, 255)
+BIT = Domain(0, 1)
 CHAN = Domain(0, 0, title="chan")
 """Stands for the numbers of all channels, which are counted later."""
 
@@ -26,7 +27,7 @@ _TYPES = {
     "bool": BOOL,
     "byte": BYTE,
     "pid": BYTE,
-    "short": Domain(-(2**15), 2**15 - 1),
+    "short": SHORT,
     "int": INT,
     "chan": CHAN,
 }

@@ -10,7 +10,7 @@ from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.systems import Component
 from kripke2ffa.model.variables import Variable
-from kripke2ffa_translators.channels import wrapped
+from kripke2ffa_translators.integers import wrapped
 from kripke2ffa_translators.labelling import with_labels
 from kripke2ffa_translators.promela import atomicity
 from kripke2ffa_translators.promela.census import Census

@@ -11,7 +11,7 @@ from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.effects import Effect, Evaluate, Show, Together, Update
 from kripke2ffa.model.expressions import Cell, Expr
 from kripke2ffa.model.variables import Domain
-from kripke2ffa_translators.channels import wrapped
+from kripke2ffa_translators.integers import wrapped
 from kripke2ffa_translators.promela.arithmetic import ungrouped
 from kripke2ffa_translators.promela.census import MOST_PROCESSES
 from kripke2ffa_translators.promela.control import Statement
