@@ -17,10 +17,8 @@ def printed(
 ) -> Iterator[bytes]:
     """Opening, source, the label's middle, target, closing. The last middle is the silent one."""
     pieces = [text.encode() for text in (opening, closing, middles[-1], *middles[:-1])]
-    text, starts = (
-        np.frombuffer(b"".join(pieces), np.uint8),
-        offsets_of(np.array([*map(len, pieces)])),
-    )
+    text = np.frombuffer(b"".join(pieces), np.uint8)
+    starts = offsets_of(np.array([*map(len, pieces)]))
     longest = len(pieces[0]) + len(pieces[1]) + max(map(len, pieces)) + 2 * _DIGITS
     out, sources, done = np.empty(_BLOCK + longest, np.uint8), graph.sources(), 0
     while done < len(sources):

@@ -48,10 +48,14 @@ def _constants(names: Names) -> dict[str, Constant]:
     """Those that have a value. One that only rewards use needs none."""
     found: dict[str, Constant] = {}
     for name, node in names.declared.items():
-        with suppress(*([] if name in names.overrides else [InputError])):
+        try:
             value, boolean, _ = names.renaming({}).value(name, names.place(node))
-            if node.data == "constant" and isinstance(value, Const):
-                found[name] = bool(value.value) if boolean else value.value
+        except InputError:
+            if name in names.overrides:
+                raise
+            continue
+        if node.data == "constant" and isinstance(value, Const):
+            found[name] = bool(value.value) if boolean else value.value
     return found
 
 
@@ -102,11 +106,8 @@ class _Reader:
 
     def _fresh(self, name: str, token: Token) -> str:
         if name in self.names.declared or name in self.names.variables:
-            hint = (
-                ""
-                if name != token or token not in self.names.variables
-                else "a copy must rename it"
-            )
+            not_renamed = name == token and name in self.names.variables
+            hint = "a copy must rename it" if not_renamed else ""
             raise InputError(f"`{name}` is declared twice", self.place(token), hint)
         return name
 

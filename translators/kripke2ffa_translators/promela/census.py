@@ -130,11 +130,10 @@ class _Walk(Arithmetic):
         if node.data != "reference":
             return _UNKNOWN
         name = node.children[0].children[0]
-        if name in self._scope and self._scope[name] in self._values:
-            return ex.const(self._values[self._scope[name]])
-        return (
-            _UNKNOWN if name in self._scope else self._census.declarations.names.get(name, _UNKNOWN)
-        )
+        if name not in self._scope:
+            return self._census.declarations.names.get(name, _UNKNOWN)
+        value = self._values.get(self._scope[name])
+        return _UNKNOWN if value is None else ex.const(value)
 
     def births(self) -> list[tuple[Proctype, Birth]] | None:
         """None if there seems to be no end of them."""

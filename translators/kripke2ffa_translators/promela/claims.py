@@ -12,6 +12,7 @@ from kripke2ffa_translators.promela.arithmetic import TEMPORAL, ungrouped
 from kripke2ffa_translators.promela.control import Statement
 from kripke2ffa_translators.promela.locations import Proctype
 from kripke2ffa_translators.promela.steps import Reading
+from kripke2ffa_translators.promela.words import subtrees
 
 _CONNECTIVES = {"!": "!", "&&": "&&", "||": "||", "=>": "->", "<->": "<->", **TEMPORAL}
 
@@ -39,9 +40,8 @@ def formula(node: Node, read: Reading) -> Formula:
 
 
 def _temporal_operators(node: Node) -> int:
-    inner = (child for child in node.children if hasattr(child, "children"))
     own = sum(isinstance(child, str) and child in TEMPORAL for child in node.children)
-    return own + sum(map(_temporal_operators, inner))
+    return own + sum(map(_temporal_operators, subtrees(node)))
 
 
 def infinitely_often(condition: Expr, text: str) -> Formula:

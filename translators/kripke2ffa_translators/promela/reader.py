@@ -115,15 +115,13 @@ class _Units:
                 active = max(self._declarations.constant(copies.children[1]), 0)
             if kind == "D_proctype":
                 warn(f"{self._place(kind)}: `{name}` is not checked for being deterministic")
-        body, at = (
-            Body(self._declarations, parameters, unit.children[-1], self._watched),
-            self._place(name),
-        )
+        body = Body(self._declarations, parameters, unit.children[-1], self._watched)
         for parameter in body.parameters:
             if parameter.length or parameter.initial or parameter.capacity is not None:
                 cause = "a parameter can be no array, and have no initial value"
                 raise InputError(cause, parameter.position)
         scope = {**self._declarations.globals, **{own.name: own for own in body.parameters}}
+        at = self._place(name)
         clause = Statement(provided, scope, at) if provided else None
         return locations.proctype(str(name), at, active, clause, body)
 

@@ -130,10 +130,8 @@ class Statements(Expressions):
         declarations, values = self.world.declarations, tuple(map(self.value, arguments))
         mtypes = []
         for node, value in zip(arguments, values, strict=True):
-            text, typed = (
-                self.place.written(node),
-                value.variable.domain if isinstance(value, Cell) else None,
-            )
+            text = self.place.written(node)
+            typed = value.variable.domain if isinstance(value, Cell) else None
             fitting = (m for m in declarations.mtypes.values() if m == typed or text in m.names[1:])
             mtypes.append(next(fitting, declarations.mtypes["mtype"]))
         checks = [Evaluate(value) for value in values if value.fallible]
@@ -253,9 +251,9 @@ class Statements(Expressions):
                 numbers = map(ex.const, itertools.count(frame.channels[path]))
             elif last.initial and last.initial.data == "list":
                 listed = list(map(read, last.initial.children[1:]))
-                numbers = itertools.cycle(
-                    (listed + listed[-1:] * (last.length or 1))[: last.length or 1]
-                )
+                length = last.length or 1
+                padded = listed + listed[-1:] * length  # the last value fills the rest
+                numbers = itertools.cycle(padded[:length])
             elif last.initial and last not in late:
                 numbers = itertools.repeat(read(last.initial))
             for number, value in zip(range(variable.cells), numbers, strict=False):

@@ -23,6 +23,7 @@ from kripke2ffa_translators.promela.statements import (
     left_over,
     received,
 )
+from kripke2ffa_translators.promela.words import subtrees
 from kripke2ffa_translators.promela.world import Instance, World
 
 _BLOCKED = "this `d_step` cannot go on"
@@ -103,8 +104,7 @@ def all_steps(world: World, observe: Callable[[Sequence[Effect]], list[Effect]])
 
 
 def _has_timeout(node: Node) -> bool:
-    children = (child for child in node.children if hasattr(child, "children"))
-    return node.children == ["timeout"] or any(map(_has_timeout, children))
+    return node.children == ["timeout"] or any(map(_has_timeout, subtrees(node)))
 
 
 class _Steps:
@@ -122,16 +122,14 @@ class _Steps:
         for instance, read in self._readers.items():
             for number, location in enumerate(instance.proctype.locations):
                 budget.current().checkpoint()
-                if (spot := Spot(instance, number)) and (not timeout or self._concerned(spot)):
+                spot = Spot(instance, number)
+                if not timeout or self._concerned(spot):
                     self._add(spot, [read.meaning(o.statements[0]) for o in location.options])
 
     def _provision(self, instance: Instance) -> Expr:
-        provided = instance.proctype.provided
-        return (
-            self._readers[instance].within(provided.scope).condition(provided.node)
-            if provided
-            else ex.TRUE
-        )
+        if (provided := instance.proctype.provided) is None:
+            return ex.TRUE
+        return self._readers[instance].within(provided.scope).condition(provided.node)
 
     def _concerned(self, spot: Spot) -> bool:
         provided = spot.instance.proctype.provided
@@ -171,10 +169,9 @@ class _Steps:
             for offer in meaning.sends:
                 sender = _Side(spot, option, offer, meanings)
                 for receiver in self._receivers[offer.use.channel]:
-                    if (
-                        receiver.spot.instance is not instance
-                        and (fits := self._fits(offer, receiver)).high
-                    ):
+                    if receiver.spot.instance is instance:
+                        continue
+                    if (fits := self._fits(offer, receiver)).high:
                         guards.append(ex.all_of([receiver.spot.holds, fits]))
                         yield self._rendezvous(sender, receiver, [*free, fits])
             possible.append(ex.any_of(guards))
@@ -198,9 +195,8 @@ class _Steps:
         done: list[Effect] = [shown := channel.shown(which, values)]
         if sender.option.d_step:
             done.append(Evaluate(ex.fault(ex.TRUE, "a `d_step` cannot send a rendezvous", sent_at)))
-        done += self._observe([shown]) + self._observe(
-            [channel.shown(which, values, receiving=True)]
-        )
+        done += self._observe([shown])
+        done += self._observe([channel.shown(which, values, receiving=True)])
         received_at = receiver.option.statements[0].position
         done += left_over(receiver.offer.patterns, receiver.offer.use, received_at)
         done += effects.together(received(receiver.offer.patterns, values))
@@ -217,11 +213,9 @@ class _Steps:
             if not guard.always_true:
                 steps.append(Evaluate(ex.fault(ex.negation(guard), _BLOCKED, statement.position)))
             steps += done
-        return (
-            steps
-            if option.target == spot.number
-            else [*steps, spot.instance.flow.jump(option.target)]
-        )
+        if option.target != spot.number:
+            steps.append(spot.instance.flow.jump(option.target))
+        return steps
 
     def _command(
         self,

@@ -7,6 +7,7 @@ from kripke2ffa.language.parsing import Node
 from kripke2ffa_translators.promela.control import Statement
 from kripke2ffa_translators.promela.declarations import Declarations, Declared, Path, Scope, leaves
 from kripke2ffa_translators.promela.locations import ON_CHANNELS, Proctype
+from kripke2ffa_translators.promela.words import subtrees
 
 _Name = tuple[Declared, tuple[str, ...]]
 
@@ -61,7 +62,7 @@ def _names(references: Iterable[Node], scope: Scope) -> Iterator[_Name]:
 
 def _values(node: Node) -> Iterator[Node]:
     """All references, but for those that only say on which channel an operation is."""
-    children = [child for child in node.children if hasattr(child, "children")]
+    children = subtrees(node)
     if node.data == "reference":
         yield node
     elif node.data in (*ON_CHANNELS, "poll", "probe"):

@@ -85,6 +85,11 @@ def _word(text: str, position: Position, space: str) -> Word:
     return Word(text, position, space + text)
 
 
+def subtrees(node: Node) -> list[Node]:
+    """The children that are neither words nor left out."""
+    return [child for child in node.children if hasattr(child, "children")]
+
+
 def closing(words: Sequence[Word], start: int) -> int:
     """Where the bracket at `start` is closed."""
     depth = 0
