@@ -30,7 +30,7 @@ from kripke2ffa.model.document import (
     Temporal,
 )
 from kripke2ffa.model.formulas import Connective, Holds
-from kripke2ffa.model.runs import ModelError
+from kripke2ffa.model.runs import ModelError, Run
 from kripke2ffa.model.systems import System, marking
 
 TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as good as they are"
@@ -63,10 +63,16 @@ def decide(claim: Claim, strategy: Strategy) -> Result:
     def compute() -> Result:
         ready = prepared(claim)
         systems, constraints = systems_of(ready)
-        result = settled(lambda: _choose(ready, strategy), *systems, constraints=constraints)
-        if result.run and (names := watched(ready.system)):
-            return replace(result, run=replace(result.run, watched=names))
-        return result
+
+        def replayable(run: Run | None) -> Run | None:
+            return run and replace(run, watched=watched(systems))
+
+        try:
+            result = settled(lambda: _choose(ready, strategy), *systems, constraints=constraints)
+        except ModelError as error:
+            error.run = replayable(error.run)
+            raise
+        return replace(result, run=replayable(result.run))
 
     return settled(compute)  # preparing can reach a limit too
 

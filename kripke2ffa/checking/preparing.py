@@ -1,6 +1,6 @@
 """Which form of its systems a claim is decided on."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from kripke2ffa.model import expressions as ex
@@ -47,10 +47,10 @@ def _names_actions(claim: Claim) -> bool:
     return not isinstance(claim, Size | ErrorFree | DeadlockFree | Condition | Nonblocking)
 
 
-def watched(system: System) -> tuple[str, ...]:
+def watched(systems: Iterable[System]) -> tuple[str, ...]:
     """The locals of processes that are neither cleared nor skipped, because a claim reads them."""
-    parts = components(system)
-    return tuple(sorted(variable.name for part in parts for variable in part.watched))
+    parts = (part for system in systems for part in components(system))
+    return tuple(sorted({variable.name for part in parts for variable in part.watched}))
 
 
 def watching(system: System, names: Collection[str]) -> System:

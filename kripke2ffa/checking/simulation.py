@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError
@@ -74,13 +75,20 @@ def random_run(program: Program, steps: int, seed: int) -> Result:
 
 
 def replay_on(systems: Sequence[System], recording: Recording) -> tuple[System, Result]:
-    """The first system on which the recording replays, or else the first with its failure."""
+    """The first system on which the recording replays, or else the first with its failure.
+
+    One that has the recorded variables goes first, since another may merely share the trace.
+    """
     if recording.start:  # values may come from a question that named no action
         systems = [form for system in systems for form in (for_states(system), system)]
     systems = [watching(system, recording.watched) for system in dict.fromkeys(systems)]
+    program = cache(program_of)
+    if recording.start:
+        own = (each for each in systems if program(each).shown.keys() == recording.start.keys())
+        systems = [next(own, systems[0]), *systems]
     failures = []
-    for system in systems:
-        if result := replay(program_of(system), recording):
+    for system in dict.fromkeys(systems):
+        if result := replay(program(system), recording):
             return system, result
         failures.append((system, result))
     return failures[0]
