@@ -112,7 +112,7 @@ def _failures(claim: Comparison, plain: Plain) -> Result:
     result = reduction.ask(
         lambda system, _: plain(replace(claim, system=system)), network, set(seen)
     )
-    return _with_warnings(result, network, observed=True)
+    return _with_warnings(result, network)
 
 
 def _formula(claim: Temporal, plain: Plain) -> Result:

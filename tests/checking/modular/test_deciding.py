@@ -275,3 +275,11 @@ class TestTheRace:
     def test_the_time_limit_ends_both(self):
         with budget.enforce(k.Limits(timeout=0.1)), pytest.raises(k.LimitReached, match="time"):
             race.first_of(forever, forever)
+
+
+def test_a_silent_system_is_not_vacuous_in_failures(gcl):
+    model = gcl("""component Bit(i : 0..1) { var x : bool = false; [tau] !x -> x := true; }
+        system Both = Bit(0) || Bit(1); system One = Bit(0);""")
+    for how in ({"plain": True}, {"modular": True}):
+        result = k.refines(model["Both"], model["One"], semantics="failures", **how)
+        assert result.holds and not any("vacuous" in warning for warning in result.warnings)
