@@ -30,7 +30,7 @@ from kripke2ffa.model.document import (
     Temporal,
 )
 from kripke2ffa.model.formulas import Connective, Holds
-from kripke2ffa.model.runs import ModelError, Run
+from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import System, marking
 
 TRUSTED = "the stored flanks were trusted, not validated: the verdict is only as good as they are"
@@ -60,21 +60,20 @@ class Strategy:
 
 
 def decide(claim: Claim, strategy: Strategy) -> Result:
-    def compute() -> Result:
-        ready = prepared(claim)
-        systems, constraints = systems_of(ready)
+    return settled(partial(_examine, claim, strategy))  # preparing can reach a limit too
 
-        def replayable(run: Run | None) -> Run | None:
-            return run and replace(run, watched=watched(systems))
 
-        try:
-            result = settled(lambda: _choose(ready, strategy), *systems, constraints=constraints)
-        except ModelError as error:
-            error.run = replayable(error.run)
-            raise
-        return replace(result, run=replayable(result.run))
-
-    return settled(compute)  # preparing can reach a limit too
+def _examine(claim: Claim, strategy: Strategy) -> Result:
+    """Any run, that of a model error too, names the locals that a replay must keep."""
+    claim = prepared(claim)
+    systems, constraints = systems_of(claim)
+    names = watched(systems)
+    try:
+        result = settled(partial(_choose, claim, strategy), *systems, constraints=constraints)
+    except ModelError as error:
+        error.run = error.run and replace(error.run, watched=names)
+        raise
+    return replace(result, run=result.run and replace(result.run, watched=names))
 
 
 def settled(
@@ -196,4 +195,4 @@ def _nonblocking(claim: Nonblocking, strategy: Strategy) -> Result:
     result = _decide(Temporal("ctl", claim.system, formula), strategy)
     if result.holds:
         return replace(result, message="", run=None)
-    return replace(result, message="no marked state can be reached from the end of this run")
+    return replace(result, message=states.BLOCKS)

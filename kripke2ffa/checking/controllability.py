@@ -14,7 +14,7 @@ from typing import NamedTuple
 from kripke2ffa.base.arrays import mask_of
 from kripke2ffa.base.errors import listed
 from kripke2ffa.checking import building
-from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.results import Result, last_state
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.commands import Command
@@ -51,8 +51,7 @@ def decide(claim: Controllable, always: Callable[[Condition], Result]) -> Result
             warning = "vacuous: the system knows none of the plant's uncontrollable actions"
             return replace(result, warnings=(*result.warnings, warning))
         return result
-    last = program.state(result.run.steps[-1].values if result.run.steps else result.run.initial)
-    assert last is not None
+    last = last_state(program, result.run)
     action, names, _ = next(r for r in refusals if interpreter.evaluate(program, r.condition, last))
     message = f"after this run the plant can do `{action}`, which is uncontrollable"
     message += f", and is refused by {listed(names, 3)}"

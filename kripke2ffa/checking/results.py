@@ -1,12 +1,13 @@
 """What a check found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.model.document import Setting
+from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.runs import Run, Step
 from kripke2ffa.model.variables import Value
 
@@ -75,6 +76,18 @@ class Result(Displayed):
 
     def __bool__(self) -> bool:
         return self.holds
+
+
+def credited(result: Result, *methods: str) -> Result:
+    """Names these methods before the result's own."""
+    return replace(result, method="; ".join(filter(None, [*methods, result.method])))
+
+
+def last_state(program: Program, run: Run) -> State:
+    """Of a run of this very program."""
+    state = program.state(run.steps[-1].values if run.steps else run.initial)
+    assert state is not None
+    return state
 
 
 @dataclass(frozen=True)

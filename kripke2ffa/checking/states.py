@@ -12,9 +12,11 @@ from kripke2ffa.model.document import Condition, DeadlockFree
 from kripke2ffa.model.runs import ModelError
 from kripke2ffa.model.systems import System
 
+BLOCKS = "no marked state can be reached from the end of this run"
+
 
 def count(system: System, search: Searcher) -> Result:
-    return _look_for(Query(program_of(system)), search, "", wanted=False)
+    return _avoiding(Query(program_of(system)), search)
 
 
 def error_free(system: System, search: Searcher) -> Result:
@@ -27,23 +29,29 @@ def error_free(system: System, search: Searcher) -> Result:
 def deadlock_free(claim: DeadlockFree, search: Searcher) -> Result:
     program = program_of(claim.system)
     query = Query(replace(program, ended=ex.any_of([program.ended, claim.unless])), deadlock=True)
-    return _look_for(query, search, "this run ends in a deadlock", wanted=False)
+    return _avoiding(query, search, "this run ends in a deadlock")
 
 
 def condition(claim: Condition, search: Searcher) -> Result:
-    wanted = claim.quantifier == "reaches"
-    goal = claim.condition if wanted else ex.negation(claim.condition)
-    meaning = f"the condition is {'true' if wanted else 'false'} at the end of this run"
-    return _look_for(Query(program_of(claim.system), goal), search, meaning, wanted=wanted)
+    goal = claim.condition if claim.quantifier == "reaches" else ex.negation(claim.condition)
+    return as_asked(claim, _avoiding(Query(program_of(claim.system), goal), search))
 
 
-def _look_for(query: Query, search: Searcher, meaning: str, *, wanted: bool) -> Result:
+def as_asked(claim: Condition, avoided: Result) -> Result:
+    """From the result on whether no run leads to a state that settles the claim."""
+    if claim.quantifier == "always":
+        meaning = "the condition is false at the end of this run" if avoided.run else ""
+        return replace(avoided, message=meaning)
+    if avoided.run:
+        meaning = "the condition is true at the end of this run"
+        return replace(avoided, verdict="holds", message=meaning)
+    return replace(avoided, verdict="fails", message="no reachable state satisfies the condition")
+
+
+def _avoiding(query: Query, search: Searcher, meaning: str = "") -> Result:
+    """Holds if the search finds nothing."""
     searched = search(query)
     if searched.run:
-        return Result("holds" if wanted else "fails", meaning, searched.run, counts=searched.counts)
-    return Result(
-        "fails" if wanted else "holds",
-        "no reachable state satisfies the condition" if wanted else "",
-        counts=searched.counts,
-        warnings=vacuity.warnings(query.program, searched.fired),
-    )
+        return Result("fails", meaning, searched.run, counts=searched.counts)
+    warnings = vacuity.warnings(query.program, searched.fired)
+    return Result("holds", counts=searched.counts, warnings=warnings)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached, listed
 from kripke2ffa.checking import building, sharing
+from kripke2ffa.checking.results import last_state
 from kripke2ffa.checking.sharing import HalfShared
 from kripke2ffa.engine.machine import Machine, Query
 from kripke2ffa.engine.search import search
@@ -94,8 +95,7 @@ def _happening(scope: System, group: list[HalfShared]) -> list[HalfShared]:
         run = search(Query(program, ex.any_of(goals))).run
         if run is None:
             return []
-        state = program.state(run.steps[-1].values if run.steps else run.initial)
-        assert state is not None
+        state = last_state(program, run)
         enabled = [interpreter.evaluate(program, goal, state) for goal in goals]
         first = group[enabled.index(1)]
         return [first, *(suspect for suspect in group if suspect is not first)]

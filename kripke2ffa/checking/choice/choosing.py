@@ -10,7 +10,7 @@ from functools import partial
 from kripke2ffa.base.errors import warn
 from kripke2ffa.checking import controllability
 from kripke2ffa.checking.choice.contest import Answer, Contest
-from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.results import Result, credited
 from kripke2ffa.engine.machine import Query, Reducer
 from kripke2ffa.engine.search import Searcher, search
 from kripke2ffa.model.document import Claim, Comparison, Controllable, Nonblocking, Temporal
@@ -74,8 +74,7 @@ class _Methods:
 
         outcome = self._outcome(searcher, reducer)
         if isinstance(outcome, Result) and reductions.names:
-            method = "; ".join(filter(None, [*reductions.names, outcome.method]))
-            outcome = replace(outcome, method=method)
+            outcome = credited(outcome, *reductions.names)
         elif isinstance(outcome, Result):
             outcome = replace(outcome, notes=(*outcome.notes, NOT_REDUCED))
         return Answer(outcome, reductions.shortest or outcome.run is None)

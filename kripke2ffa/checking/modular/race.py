@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 from kripke2ffa.base import budget
 from kripke2ffa.base.errors import InputError, LimitReached
 from kripke2ffa.checking.modular.obstacles import Obstacle
-from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.results import Result, credited
 from kripke2ffa.checking.rivals import POLL_SECONDS, Overtaken, Rival
 
 HEAD_START = 0.4
@@ -70,9 +70,8 @@ class _Race:
             limit = error.with_traceback(None)  # whose frames hold the search's memory
         else:
             _wasted[self._budget] = wasted + ran_out
-            method = "; ".join(filter(None, ["on the fly", fallback.method]))
             warning = f"finished on the fly, not modularly: {self._reason()}"
-            return replace(fallback, method=method, warnings=(warning, *fallback.warnings))
+            return replace(credited(fallback, "on the fly"), warnings=(warning, *fallback.warnings))
         return self._go_on_alone(limit)
 
     def _go_on_alone(self, limit: LimitReached) -> Result:

@@ -16,7 +16,7 @@ from kripke2ffa.checking.modular.nodes import Leaf, Node
 from kripke2ffa.checking.modular.obstacles import persist
 from kripke2ffa.checking.modular.race import doing
 from kripke2ffa.checking.modular.tree import IN_A_TREE, Forest
-from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.results import Result, credited
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Expr
 from kripke2ffa.model.runs import Run
@@ -54,8 +54,7 @@ def ask(
         kinds, shown, _ = root.looks
         doing("checking the minimised system")
         result = question(system, [ex.lookup(shown[t][kinds] != 0, state) for t in watched.roots])
-        method = "; ".join(filter(None, [IN_A_TREE, result.method]))
-        result = replace(result, method=method, counts=network.counts(forest.largest))
+        result = replace(credited(result, IN_A_TREE), counts=network.counts(forest.largest))
         if not result.run:
             return replace(result, warnings=())
         stable = (

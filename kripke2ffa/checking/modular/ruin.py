@@ -10,6 +10,7 @@ from functools import partial
 from kripke2ffa.automata.assumptions import violations
 from kripke2ffa.automata.automaton import chain
 from kripke2ffa.automata.ffa import FFA
+from kripke2ffa.checking import states
 from kripke2ffa.checking.modular import division, lifting
 from kripke2ffa.checking.modular.behaviours import Behaviour
 from kripke2ffa.checking.modular.conditions import Conditions, disjuncts
@@ -61,15 +62,8 @@ def condition(network: Network, claim: Condition) -> Result:
     leaves = [Leaf.of(part, goals.own[part]) for part in network.parts]
     forest = Forest(leaves, View(goals=frozenset(goals.roots)))
     omission = Omission(leaves, goals.roots)
-    found = persist(
-        [partial(_in_a_tree, network, forest), partial(_leaving_out, network, omission)]
-    )
-    if found.run:
-        meaning = f"the condition is {'true' if wanted else 'false'} at the end of this run"
-        return replace(found, verdict="holds" if wanted else "fails", message=meaning)
-    if wanted:
-        return replace(found, verdict="fails", message="no reachable state satisfies the condition")
-    return found
+    methods = [partial(_in_a_tree, network, forest), partial(_leaving_out, network, omission)]
+    return states.as_asked(claim, persist(methods))
 
 
 def nonblocking(network: Network, marked: Expr) -> Result:
@@ -77,9 +71,7 @@ def nonblocking(network: Network, marked: Expr) -> Result:
     marking = Conditions([marked], network.parts)
     leaves = [Leaf.of(part, marking.own[part]) for part in network.parts]
     result = persist([partial(_in_a_tree, network, Forest(leaves, View(marking=marking.roots[0])))])
-    if result.run:
-        return replace(result, message="no marked state can be reached from the end of this run")
-    return result
+    return replace(result, message=states.BLOCKS) if result.run else result
 
 
 def _in_a_tree(network: Network, forest: Forest, effort: int) -> Result:

@@ -18,7 +18,7 @@ from kripke2ffa.automata.product import reached_by
 from kripke2ffa.automata.reach import trimmed
 from kripke2ffa.checking import building
 from kripke2ffa.checking.refinement import divergence, scaffolding, searches, traces, whereabouts
-from kripke2ffa.checking.results import Result
+from kripke2ffa.checking.results import Result, last_state
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.search import Searcher
 from kripke2ffa.engine.successors import REFUSAL
@@ -69,9 +69,8 @@ def _stable_failures(program: Program, form: NormalForm, spec: Marked, search: S
 
 def _offered(program: Program, run: Run) -> set[str | None]:
     """The actions of the run's last state."""
-    state = program.state(run.steps[-1].values if run.steps else run.initial)
-    assert state is not None
-    return {program.events[move.event].action for move in interpreter.moves(program, state)}
+    moves = interpreter.moves(program, last_state(program, run))
+    return {program.events[move.event].action for move in moves}
 
 
 def _with_refusal(
