@@ -112,7 +112,8 @@ def replay(program: Program, recording: Recording) -> Result:
     for number, (action, values) in enumerate(recording.steps, 1):
         name = spelt(str(action))
         for move in simulation.moves():
-            if program.events[move.event].name == name and program.values(move.target) == values:
+            step = interpreter.describe(program, move)  # it may be named after what it sends
+            if name in (program.events[move.event].name, step.action) and step.values == values:
                 simulation.take(move)
                 break
         else:

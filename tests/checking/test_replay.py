@@ -1,4 +1,4 @@
-"""A run replays with its values, also where the claim read a local variable of a process."""
+"""A run replays with its values, whichever form of its system the claim was decided on."""
 
 import json
 
@@ -27,3 +27,12 @@ def test_a_run_of_the_second_side_of_an_equivalence(run, write):
     (check,) = json.loads(saved)["checks"]
     replayed = run("simulate", model, "--replay", write("run.json", saved), "--json").out
     assert len(check["steps"]) == 2 and json.loads(replayed)["steps"] == check["steps"]
+
+
+def test_a_step_that_shows_several_messages(write):
+    text = """chan c = [2] of {bit};
+        active proctype P() { atomic { c!0; c!1 }; false }"""
+    model = k.load(write("m.pml", text))
+    result = k.verify(model, deadlock=True)
+    assert result.trace == ["c(0); c(1)"]
+    assert k.replay(model, result.run).steps == result.steps
