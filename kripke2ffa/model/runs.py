@@ -54,6 +54,6 @@ class Run:
 
 
 class ModelError(InputError):
-    """A reachable step goes wrong, as by an overflow. `run` is a shortest way to its start."""
+    """A reachable step goes wrong, as by an overflow. `run` leads to the start of that step."""
 
     run: Run | None = None
