@@ -90,10 +90,9 @@ def test_waters(file):
     own = [row for row in WATERS if row["file"] == file]
     states = int(own[0]["states"] or 0)
     large = not 0 < states < 600_000
-    if large and not EVERYTHING:
-        pytest.skip("needs KRIPKE2FFA_ALL=1")
     model = k.load(path)
-    assert not states or k.count(model).counts["states"] == states
+    if states and (EVERYTHING or not large):
+        assert k.count(model).counts["states"] == states
     outcomes = k.check(model, [row["check"] for row in own], modular=large)
     assert {o.name: o.result.verdict for o in outcomes} == {r["check"]: r["verdict"] for r in own}
 
