@@ -67,11 +67,14 @@ def spread_goals(space: Space, status: Array, roots: Array, *, cycles: bool = Fa
     _run(space, task)
 
 
-def dive(space: Space) -> None:
-    """Fills a sample depth first from its initial nodes."""
+def dive(space: Space, *, idle_first: bool) -> None:
+    """Fills a sample depth first from its initial nodes.
+
+    Going on with the monitor finds long cycles. Going on idle finds those that begin far away.
+    """
     status, roots = np.full(space.size, OPEN, np.uint8), np.ones(space.initial, np.bool_)
     task = _Task(status, roots, np.zeros(0, np.uint32), False, aligned(1, np.int64))
-    _run(space, task, idling=True)
+    _run(space, task, idling=True, first_rank=int(idle_first))
 
 
 def cyclic_components(
@@ -94,7 +97,9 @@ def _run(
     *,
     threads: int = _MOST_THREADS,
     idling: bool = False,
+    first_rank: int = 0,
 ) -> None:
+    """A thread of odd rank enters successors in their order, and one of even rank in reverse."""
     active = budget.current()
     affordable = max(1, active.free_memory() // (16 * space.size + 1))
 
@@ -106,7 +111,7 @@ def _run(
             stacks = stacks._replace(agenda=grown(stacks.agenda, len(stacks.agenda) + 1))
 
     threads = min(threads, affordable, space.threads(space.size))
-    active.run_all([partial(work, rank) for rank in range(threads)])
+    active.run_all([partial(work, first_rank + n) for n in range(threads)])
 
 
 @kernel

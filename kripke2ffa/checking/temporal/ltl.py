@@ -1,7 +1,7 @@
 """LTL: the ordinary search runs the model beside the automaton of the runs that are wrong.
 
 It stops at a prefix that settles the formula. Otherwise a wrong run is a cycle that meets all
-duties. As the search grows, its first states are searched for one, and so is a sample that goes
+duties. As the search grows, its first states are searched for one, and so are samples that go
 deep. Once it is complete, all its states are.
 """
 
@@ -127,12 +127,16 @@ class _Hunt:
         if self.search(Space.of(search, min(first, expanded)), search.revisited):
             return True
         size = min(max(SMALLEST_LOOK, stored // _DEEP_STATES), limit)
+        return any(self._dive(search, size, idle_first=order) for order in (False, True))
+
+    def _dive(self, search: Search, size: int, *, idle_first: bool) -> bool:
         store = Store(search.machine.layout)
         initial = search.store.states(0, min(len(search.levels.at(0)), size // 2 + 1))
         owing = (search.machine.forgetting(initial) != initial).any(axis=1)
         store.add(initial[owing])  # first, since no cycle is accepted among the idle states
         store.add(initial[~owing])
-        dive(sample := Space(search.machine, store, len(store), size, grows=True))
+        sample = Space(search.machine, store, len(store), size, grows=True)
+        dive(sample, idle_first=idle_first)
         return self.search(sample, np.ones(len(store), np.bool_))
 
     def search(self, space: Space, nodes: Array) -> bool:
