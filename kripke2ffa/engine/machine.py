@@ -147,14 +147,23 @@ class Machine:
 
         The code is optimised once running it has taken as long as that will.
         """
-        if not self.tuned or self.native.optimised:
-            return
-        if not self._seconds_a_state and len(store) > _TIMED_STATES:
+        self._spent += self._seconds_for(store, states)
+        self._optimise_if(self._spent)
+
+    def expect_work(self, store: Store, states: float) -> None:
+        """Each thread is about to expand so many states. Optimising would save about half."""
+        self._optimise_if(self._seconds_for(store, states) / 2)
+
+    def _optimise_if(self, saving: float) -> None:
+        if not self.native.optimised and saving > seconds_to_optimise(self.native.module):
+            self.optimise()
+
+    def _seconds_for(self, store: Store, states: float) -> float:
+        """None are counted before the machine is tuned, since it will be replaced."""
+        if self.tuned and not self._seconds_a_state and len(store) > _TIMED_STATES:
             latest = store.states(len(store) - _TIMED_STATES, len(store))
             self._seconds_a_state = self._timed(latest)
-        self._spent += self._seconds_a_state * states
-        if self._spent >= seconds_to_optimise(self.native.module):
-            self.optimise()
+        return self._seconds_a_state * states
 
     def _timed(self, states: Array) -> float:
         """The seconds for each state. The first go only brings in the pages."""

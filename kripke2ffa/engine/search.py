@@ -234,12 +234,17 @@ class Search:
         statuses = self.budget.run_all(
             [partial(work, rank) for rank in range(len(frontier.shares))]
         )
-        machine.count_work(self.store, (len(self.store) - before) / len(statuses))
+        machine.count_work(self.store, self._outlook() * (len(self.store) - before) / len(statuses))
         for number, status in enumerate(statuses):
             if status == sweep.NEEDS_ROWS:
                 out = self.machine.enlarged(self._workers[number].out)
                 self._workers[number] = self._workers[number]._replace(out=out)
         return statuses
+
+    def _outlook(self) -> float:
+        """Once the levels shrink, the work so far says less about the work to come."""
+        earlier, level = (self.levels.at(self.levels.depth - back) for back in (1, 0))
+        return 1 if len(level) >= len(earlier) else 1 / 4
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()

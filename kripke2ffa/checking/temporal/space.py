@@ -80,7 +80,7 @@ class Space:
     ) -> None:
         self.machine, self.store, self.grows = machine, store, grows
         self.initial, self.size = min(initial, size), size
-        machine.count_work(store, size)
+        machine.expect_work(store, size / self.threads(size))
 
     @classmethod
     def of(cls, search: Search, size: int | None = None) -> "Space":
