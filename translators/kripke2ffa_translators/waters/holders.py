@@ -6,10 +6,9 @@ modular methods as many small parts as there can be.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 
 from kripke2ffa.base import caps
-from kripke2ffa.base.errors import listed
+from kripke2ffa.base.errors import Position, listed
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command
 from kripke2ffa.model.effects import assign
@@ -72,14 +71,13 @@ def _holder(
     declared: list[Declared], clauses_of: Mapping[str, Clauses], variables: Variables
 ) -> Component:
     name = listed([d.variable.name for d in declared], 3) or ":guards"
-    solved = cache(lambda clauses: ways(clauses, variables))
+    solved: dict[Clauses, list[Command]] = {}  # many labels have the same clauses
     commands: list[Command] = []
     for label, clauses in clauses_of.items():
-        at = next((clause.position for clause in clauses if clause.position), None)
-        for guard, writes in solved(clauses) or [Way(ex.FALSE, {})]:
-            updates = tuple(assign(ex.cell(v), value, at) for v, value in writes.items())
-            commands.append(Command((label,), guard, updates))
-        caps.COMMANDS.check(len(commands), at)
+        if (own := solved.get(clauses)) is None:
+            own = solved[clauses] = _commands(label, clauses, variables)
+        commands += [Command((label,), command.guard, command.updates) for command in own]
+        caps.COMMANDS.check(len(commands), _position(clauses))
     props: dict[str, ex.Expr] = {}
     for declaration in declared:
         for proposition, where in declaration.marks.items():
@@ -87,7 +85,20 @@ def _holder(
             props[prop] = ex.all_of([props.get(prop, ex.TRUE), condition(where, variables.current)])
     unfixed = [d.initially for d in declared if d.variable.initial == (None,)]
     constraint = ex.all_of(condition(term, variables.current) for term in unfixed)
-    read = [constraint, *props.values(), *(e for c in commands for e in c.expressions())]
+    read = [constraint, *props.values()]
+    read += (e for own in solved.values() for command in own for e in command.expressions())
     shared = not variables.locations.isdisjoint(ex.variables(read))
     held = tuple(declaration.variable for declaration in declared)
     return Component(name, held, tuple(commands), props, constraint, shared)
+
+
+def _commands(label: str, clauses: Clauses, variables: Variables) -> list[Command]:
+    at, commands = _position(clauses), []
+    for guard, writes in ways(clauses, variables) or [Way(ex.FALSE, {})]:
+        updates = tuple(assign(ex.cell(v), value, at) for v, value in writes.items())
+        commands.append(Command((label,), guard, updates))
+    return commands
+
+
+def _position(clauses: Clauses) -> Position | None:
+    return next((clause.position for clause in clauses if clause.position), None)
