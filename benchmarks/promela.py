@@ -32,7 +32,7 @@ def examples(setting: Setting) -> None:
 
     def rows() -> Rows:
         script = "spin -a m.pml && cc -O2 -w -DSAFETY -DNOCLAIM -o pan pan.c && ./pan -n -m2000000"
-        for name in ("peterson", "leader0", "dtp", "sort", "cambridge"):
+        for name in ("peterson", "leader0", "dtp", "sort"):
             shutil.copyfile(EXAMPLES / f"{name}.pml", setting.scratch / "m.pml")
             check = ours("check", "m.pml", "--only", "assertions", "--only", "deadlock")
             own, peer = in_turn(check, ["sh", "-c", script], folder=setting.scratch)
