@@ -113,19 +113,19 @@ def chosen(model: Model, only: Sequence[str], *, fair: bool = False) -> list[Che
 
 
 def _under_fairness(check: Check) -> Check:
-    claim = check.claim
+    claim = check.stated
     if not isinstance(claim, Temporal) or claim.logic != "ltl" or claim.fair:
         return check
-    return replace(check, claim=replace(claim, fair=True), text=f"{check.text} fair".lstrip())
+    return replace(check, stated=replace(claim, fair=True), text=f"{check.text} fair".lstrip())
 
 
 def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
     """A model error ends the run, unless one of the checks is there to find such errors."""
-    errors_are_checked = any(isinstance(check.claim, ErrorFree) for check in checks)
+    errors_are_checked = any(isinstance(check.stated, ErrorFree) for check in checks)
     for check in checks:
         started = time.perf_counter()
         try:
-            result = decide(check.claim, _strategy_for(check, strategy))
+            result = settled(partial(_run_check, check, strategy))
         except ModelError as error:
             if not errors_are_checked:
                 raise
@@ -134,13 +134,13 @@ def outcomes(checks: Sequence[Check], strategy: Strategy) -> Iterator[Outcome]:
         yield Outcome(check.name, result, check.expected, seconds, check.text)
 
 
-def _strategy_for(check: Check, strategy: Strategy) -> Strategy:
+def _run_check(check: Check, strategy: Strategy) -> Result:
     """Where any counterexample will do, a long search on this machine also takes random walks."""
-    if not check.any_run or strategy.search is not search:
-        return strategy
-    from kripke2ffa.engine import diving
+    if check.any_run and strategy.search is search:
+        from kripke2ffa.engine import diving
 
-    return replace(strategy, search=diving.search)
+        strategy = replace(strategy, search=diving.search)
+    return _examine(check.claim, strategy)
 
 
 def _choose(claim: Claim, strategy: Strategy) -> Result:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from kripke2ffa.base.errors import InputError, Locator, suggest
@@ -144,14 +145,19 @@ class Check:
     """`check` expects its claim to hold, and `refute` expects it to fail.
 
     `text` is the claim as it was written. If `any_run` will do as a counterexample, and not only
-    a shortest one, then random walks may look for it.
+    a shortest one, then random walks may look for it. A claim that is costly to make may be
+    `stated` as a function, which is called only if the check is run.
     """
 
     name: str
-    claim: Claim
+    stated: Claim | Callable[[], Claim]
     expected: bool = True
     text: str = ""
     any_run: bool = False
+
+    @cached_property
+    def claim(self) -> Claim:
+        return self.stated() if callable(self.stated) else self.stated
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,6 +168,7 @@ def test_instances(wmod, write, tmp_path):
 @pytest.mark.parametrize("guard", ["", "x == 0"])
 def test_an_event_that_no_plant_knows_can_always_happen(wmod, kind, guard):
     model = wmod(X, automaton("S", ("p", "u", "q", guard), kind=kind))
+    model = pickle.loads(pickle.dumps(model))
     (failure,) = (outcome for outcome in k.check(model) if not outcome.result)
     assert failure.name == ("S" if kind == "PROPERTY" else "controllable")
     assert [*failure.result.trace, failure.result.action][:2] == ["u", "u"]

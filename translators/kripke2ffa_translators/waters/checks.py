@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from kripke2ffa.base.errors import InputError, warn
 from kripke2ffa.model import expressions as ex
@@ -25,7 +26,10 @@ def checks_of(network: Network, system: System) -> tuple[Check, ...]:
         name = machine.name
         if name in ("controllable", "nonblocking"):
             name = f"property {name}"
-        claim = _respected(network, system, machine)
+        if any(edge.assigns for edge in machine.edges):
+            cause = f"the property `{machine.name}` changes a variable, but may only watch"
+            raise InputError(cause, machine.position)
+        claim = partial(_respected, network, system, machine)  # it may need a system of its own
         checks.append(Check(name, claim, text=f"system respects {machine.name}"))
     return tuple(checks)
 
@@ -50,9 +54,6 @@ def _controllable(network: Network) -> Claim:
 def _respected(network: Network, system: System, machine: Machine) -> Claim:
     machines = network.system
     if machine.guarded:
-        if any(edge.assigns for edge in machine.edges):
-            cause = f"the property `{machine.name}` changes a variable, but may only watch"
-            raise InputError(cause, machine.position)
         return _never_refused([_monitor(machine, list(machine.events))], machines, network)
     if freedom := _freedom(machine.events, machines):
         system = system_of([*machines, *freedom], network.variables)
