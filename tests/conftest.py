@@ -6,7 +6,7 @@ import pytest
 import kripke2ffa as k
 from kripke2ffa import cli
 from kripke2ffa.base import budget
-from kripke2ffa.engine import machine, search
+from kripke2ffa.engine import machine, native, search
 
 
 @pytest.fixture
@@ -16,20 +16,13 @@ def one_budget():
         yield
 
 
-class _Optimised(machine.Machine):
-    def __init__(self, *given):
-        super().__init__(*given)
-        if self.tuned:
-            self.optimise()
-
-
 @pytest.fixture
 def tuned(monkeypatch):
     """Makes small models take the path of large ones: packed tightly, optimised and threaded."""
     monkeypatch.setattr(search.Search, "_outgrown", lambda s: not s.machine.tuned)
     monkeypatch.setattr(search, "STATES_PER_THREAD", 1)
     monkeypatch.setattr(machine, "_ROWS", 2)
-    monkeypatch.setattr(search, "Machine", _Optimised)
+    monkeypatch.setattr(native.Better, "start", native.Better.make)
 
 
 @pytest.fixture(params=["quick", "tuned"])

@@ -80,7 +80,6 @@ class Shard:
         self.machine = Machine(plan.query, plan.packing)
         self.store = Store(self.machine.layout)
         self._owners = Owners(plan.owner_mask, shards, rank)
-        self.machine.optimise()  # nobody starts a cluster for a short search
         self.rank, self.shards, self.levels, self.sent = rank, shards, Levels.empty(), 0
         self._worker = new_worker(self.store, self.machine.buffers(), self.machine.commuting())
         self._held: deque[Array] = deque()

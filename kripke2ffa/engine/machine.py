@@ -1,6 +1,5 @@
 """A question about a program, compiled: its initial states and its successors."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -17,9 +16,8 @@ from kripke2ffa.engine.commuting import ALL_NEEDED, Commuting, commuting
 from kripke2ffa.engine.emitter import ERROR, FULL
 from kripke2ffa.engine.layout import Layout, Packing, plain_packing
 from kripke2ffa.engine.monitor import NO_FOLLOWER, Follower, Monitor, Room, visible_rules
-from kripke2ffa.engine.native import Native, seconds_to_optimise
+from kripke2ffa.engine.native import Native
 from kripke2ffa.engine.reading import NO_FACTS, Compiled, start_tag, stutter_tag
-from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import (
     FINDING,
     IDLE,
@@ -39,7 +37,6 @@ from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError, Run
 
 _ROWS = 1024
-_TIMED_STATES, _TIMED_WORDS = 1 << 11, 1 << 17
 _NO_EDGES = Graph.of(1, [], [], [])
 _NO_OBSERVER = Observer(np.zeros(0, np.int32), _NO_EDGES, _NO_EDGES, np.zeros(1, np.int32))
 
@@ -56,7 +53,7 @@ class Reduction(Protocol):
     The rows that are left depend on the state alone, so any thread or shard can find them again.
     """
 
-    def around(self, layout: Layout, inner: int, *, optimised: bool) -> Wrapper:
+    def around(self, layout: Layout, inner: int, *, lasting: bool) -> Wrapper:
         """A function like the one at the address `inner`, which it calls."""
 
 
@@ -97,7 +94,7 @@ class Fired(NamedTuple):
 
 
 class Machine:
-    """Given a `packing`, it is `tuned`, and its code is optimised as soon as that pays."""
+    """Given a `packing`, it is `tuned`, for a search that is known to be long."""
 
     def __init__(self, query: Query, packing: Packing | None = None) -> None:
         budget.current().activity = "compiling the model"
@@ -106,8 +103,7 @@ class Machine:
         bits = query.monitor.bits if query.monitor else (observer.graph.states - 1).bit_length()
         self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
         module = successor_module(self.layout, query.goal)
-        self.native = Native(module, optimised=False)
-        self._seconds_a_state, self._spent = 0.0, 0.0
+        self.native = Native(module, lasting=self.tuned)
         self._reading: Compiled | None = None
         self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
         stepper = Stepper(
@@ -130,53 +126,17 @@ class Machine:
         """The address of the model's function, within all reductions."""
         self._wrappers: list[Wrapper] = [self.native]
         for reduction in self.query.reductions:
-            inner, optimised = self._wrappers[-1].address, self.native.optimised
-            self._wrappers.append(reduction.around(self.layout, inner, optimised=optimised))
+            inner = self._wrappers[-1].address
+            self._wrappers.append(reduction.around(self.layout, inner, lasting=self.tuned))
         return self._wrappers[-1].address
 
     def _follower(self) -> Follower:
         if (monitor := self.query.monitor) is None:
             return NO_FOLLOWER
-        self._reading = Compiled(self.layout, monitor.reading, optimised=self.native.optimised)
+        self._reading = Compiled(self.layout, monitor.reading, lasting=self.tuned)
         visible = visible_rules(self.program, monitor.reading)
         stutter = stutter_tag(self.program)
         return Follower(self._reading.reader, visible, monitor.settled, stutter, idling=True)
-
-    def count_work(self, store: Store, states: float) -> None:
-        """Each thread has expanded so many more states, like those of the store.
-
-        The code is optimised once running it has taken as long as that will.
-        """
-        self._spent += self._seconds_for(store, states)
-        self._optimise_if(self._spent)
-
-    def expect_work(self, store: Store, states: float) -> None:
-        """Each thread is about to expand so many states. Optimising would save about half."""
-        self._optimise_if(self._seconds_for(store, states) / 2)
-
-    def _optimise_if(self, saving: float) -> None:
-        if not self.native.optimised and saving > seconds_to_optimise(self.native.module):
-            self.optimise()
-
-    def _seconds_for(self, store: Store, states: float) -> float:
-        """None are counted before the machine is tuned, since it will be replaced."""
-        if self.tuned and not self._seconds_a_state and len(store) > _TIMED_STATES:
-            latest = store.states(len(store) - _TIMED_STATES, len(store))
-            self._seconds_a_state = self._timed(latest)
-        return self._seconds_a_state * states
-
-    def _timed(self, states: Array) -> float:
-        """The seconds for each state. The first go only brings in the pages."""
-        out = self.resized(self.out, max(_TIMED_WORDS // self.layout.words, len(self.out.rows)))
-        self._expand(self.stepper, states, out)
-        started = time.perf_counter()
-        done = self._expand(self.stepper, states, out)
-        return (time.perf_counter() - started) / max(done, 1)
-
-    def optimise(self) -> None:
-        """Successors keep their order."""
-        self.native = Native(self.native.module, optimised=True)
-        self.stepper = self.stepper._replace(address=self._reduced(), follower=self._follower())
 
     def commuting(self) -> Commuting:
         """Beside a monitor, only quiet steps commute. A stutter has a group of its own."""
@@ -284,7 +244,7 @@ class Machine:
 
 def compiled_condition(layout: Layout, condition: Expr) -> Callable[[Array], Array]:
     """A function from packed states to the condition's value in each: 0, 1 or `ERROR`."""
-    native = Native(condition_module(layout, condition), optimised=False)
+    native = Native(condition_module(layout, condition))
 
     def test(states: Array) -> Array:
         values = np.empty(len(states), np.int8)

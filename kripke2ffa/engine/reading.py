@@ -117,7 +117,7 @@ NO_FACTS = Facts(np.zeros(0, np.int64), np.zeros(0, np.int64))
 class Compiled:
     """Its `reader` can be used for as long as this object lives."""
 
-    def __init__(self, layout: Layout, reading: Reading, *, optimised: bool) -> None:
+    def __init__(self, layout: Layout, reading: Reading, *, lasting: bool) -> None:
         program, code = layout.program, Emitter(layout, [])
         inputs = [reading.memory, *(word for pair in reading.words for word in pair)]
         inputs += reading.choices
@@ -129,7 +129,7 @@ class Compiled:
             code.store(code.value(output), code.word("%out", number))
         code.lines.append("ret i64 0")
         module = Module(DECLARATIONS + code.function("main"), code.tables, [])
-        self._native = Native(module, optimised=optimised)
+        self._native = Native(module, lasting=lasting)
         self._sizes = len(inputs), len(reading.outputs)
 
         by_event = np.zeros((len(program.events) + 2, len(reading.words)), np.int64)

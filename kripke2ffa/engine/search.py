@@ -1,7 +1,7 @@
 """Breadth-first search: drives the sweep, and grows what it needs.
 
 A search begins on quickly compiled code. If it lasts, it begins again with a tuned packing, having
-lost only a fraction of what that costs to make. The code is optimised later, if ever.
+lost only a fraction of what that costs to make.
 """
 
 from collections.abc import Callable, Iterator
@@ -194,7 +194,7 @@ class Search:
                 yield
                 self._reserve(headroom)
             pause_at = self.budget.max_states
-            if not self.machine.native.optimised:
+            if not self.machine.tuned:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
             frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below)
             pending = self.recorder.pending if self.recorder else NOT_KEPT
@@ -230,21 +230,14 @@ class Search:
                 worker = worker._replace(scratch=scratch._replace(recent=scratch.recent[:0]))
             return sweep.sweep(stop, machine.stepper, tables, frontier, worker, rank)
 
-        before = len(self.store)
         statuses = self.budget.run_all(
             [partial(work, rank) for rank in range(len(frontier.shares))]
         )
-        machine.count_work(self.store, self._outlook() * (len(self.store) - before) / len(statuses))
         for number, status in enumerate(statuses):
             if status == sweep.NEEDS_ROWS:
                 out = self.machine.enlarged(self._workers[number].out)
                 self._workers[number] = self._workers[number]._replace(out=out)
         return statuses
-
-    def _outlook(self) -> float:
-        """Once the levels shrink, the work so far says less about the work to come."""
-        earlier, level = (self.levels.at(self.levels.depth - back) for back in (1, 0))
-        return 1 if len(level) >= len(earlier) else 1 / 4
 
     def _worker(self) -> Worker:
         out = self.machine.buffers()

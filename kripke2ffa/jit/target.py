@@ -1,11 +1,13 @@
 """LLVM for this processor: optimising code, and keeping it executable."""
 
+import ctypes
 import os
 import weakref
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+from llvmlite.binding import ffi
 
 
 @cache
@@ -34,8 +36,26 @@ def object_code(text: str, level: int, entry: str) -> bytes:
             options = llvm.create_pipeline_tuning_options(level)
             options.loop_vectorization = False  # its gathers and scatters are slower than the loops
             builder = llvm.create_pass_builder(machine, options)
-            builder.getModulePassManager().run(module, builder)
-        return bytes(machine.emit_object(module))
+            _unlocked("RunNewModulePassManager")(builder.getModulePassManager(), module, builder)
+        return _emitted(machine, module)
+
+
+def _unlocked(name: str) -> Any:
+    """A function of llvmlite without its lock, by which one compilation would hold up all others.
+
+    LLVM needs no lock between threads that each have their own context and target machine.
+    """
+    return getattr(ffi.lib, f"LLVMPY_{name}")._cfn
+
+
+def _emitted(machine: Any, module: Any) -> bytes:
+    with ffi.OutputString() as error:
+        if not (buffer := _unlocked("TargetMachineEmitToMemory")(machine, module, True, error)):
+            raise RuntimeError(str(error))
+    start, size = ffi.lib.LLVMPY_GetBufferStart(buffer), ffi.lib.LLVMPY_GetBufferSize(buffer)
+    code = ctypes.string_at(start, size)
+    ffi.lib.LLVMPY_DisposeMemoryBuffer(buffer)
+    return code
 
 
 class Loaded:

@@ -38,6 +38,7 @@ OUT, OPEN, GOAL = range(3)
 
 NODES_PER_THREAD = 1 << 15
 _EDGES = 1 << 16
+_LARGE = 1 << 20
 
 
 class Marks(NamedTuple):
@@ -80,7 +81,6 @@ class Space:
     ) -> None:
         self.machine, self.store, self.grows = machine, store, grows
         self.initial, self.size = min(initial, size), size
-        machine.expect_work(store, size / self.threads(size))
 
     @classmethod
     def of(cls, search: Search, size: int | None = None) -> "Space":
@@ -92,7 +92,7 @@ class Space:
         return 1 if self.grows else max(1, min(budget.current().threads, nodes // NODES_PER_THREAD))
 
     def compiled(self, reading: Reading) -> Compiled:
-        return Compiled(self.machine.layout, reading, optimised=self.machine.native.optimised)
+        return Compiled(self.machine.layout, reading, lasting=self.size > _LARGE)
 
     def in_batches(
         self, nodes: Array, job: Callable[["Walker", Array], None], marks: Marks | None = None

@@ -33,8 +33,8 @@ class Stubborn(NamedTuple):
     locations: list[int]
     every_cycle: bool
 
-    def around(self, layout: Layout, inner: int, *, optimised: bool) -> "_Wrapper":
-        return _Wrapper(self, layout, inner, optimised)
+    def around(self, layout: Layout, inner: int, *, lasting: bool) -> "_Wrapper":
+        return _Wrapper(self, layout, inner, lasting)
 
 
 def stubborn_sets(query: Query) -> Stubborn | None:
@@ -79,8 +79,8 @@ def _locations(program: Program, split: Guards) -> list[int]:
 
 
 class _Wrapper:
-    def __init__(self, stubborn: Stubborn, layout: Layout, inner: int, optimised: bool) -> None:
-        self._guards = Native(_guard_module(layout, stubborn.conditions), optimised=optimised)
+    def __init__(self, stubborn: Stubborn, layout: Layout, inner: int, lasting: bool) -> None:
+        self._guards = Native(_guard_module(layout, stubborn.conditions), lasting=lasting)
         # The order leaves out the spare field, so that no monitor has a say in what is kept.
         cells = range(len(layout.places) - 1)
         masks = np.array([layout.mask(stubborn.locations), layout.mask(cells)])
