@@ -105,7 +105,7 @@ class Store:
         """Unless added states must be `numbered`, most repeats are dropped before the table."""
         nodes, recent = 2 * self.tables.words - 1, 0 if numbered else _RECENT
         known = _KNOWN if nodes > 1 else 0
-        shapes = [(nodes, BATCH), (4, BATCH), (4, BATCH), (known, 2), (recent,)]
+        shapes = [(nodes, BATCH), (4, BATCH), (5, BATCH), (known, 2), (recent,)]
         scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
         scratch.forget()
         scratch.known[:1, 0] = 1  # as in `forget`

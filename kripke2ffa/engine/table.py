@@ -112,6 +112,9 @@ def indexed(table: Table, budget: Budget) -> Table:
     table = table._replace(slots=aligned(size, np.uint32), mask=mask)
     threads = budget.threads if count > 1 << 16 else 1
     ends = [count * thread // threads for thread in range(threads + 1)]
+    if threads > 1:  # a page that is read before it is written has to be replaced on all cores
+        pages = np.array_split(table.slots[::1024], threads)
+        budget.run_all([partial(np.copyto, own, 0) for own in pages])
     if count:
         budget.run_all([partial(_refill, budget.stop, table, *part) for part in pairwise(ends)])
     return table
@@ -158,70 +161,90 @@ def _home(table: Table, hashed: int) -> int:
 
 
 @inline
-def _seek(slots: Array, at: int, above: int, tag: int) -> int:
-    """The first slot from `at` on that is empty or has this tag in the bits `above`."""
-    while True:
-        if at == len(slots):
-            at = 0
-        lanes = lanes_matching(slots, at & -_BUCKET, above, tag) >> (at & _BUCKET - 1)
-        if lanes:
-            return int(at + lowest_bit(lanes))
-        at = (at | _BUCKET - 1) + 1
+def _look(slots: Array, at: int, above: int, tag: int) -> int:
+    """How far on from `at` the first slot lies that is empty or has this tag in the bits `above`.
+
+    If its bucket has none, that is the distance to the next bucket.
+    """
+    lanes = lanes_matching(slots, at & -_BUCKET, above, tag) | 1 << _BUCKET
+    return int(lowest_bit(lanes >> (at & _BUCKET - 1)))
 
 
 @helper
 def intern(
     table: Table, keys: Array, notes: Array, numbers: Array, count: int, scratch: Array
 ) -> None:
-    """Numbers `keys[:count]`, adding the new ones with their `notes`. `scratch` has 4 rows.
+    """Numbers `keys[:count]`, adding the new ones with their `notes`. `scratch` has 5 rows.
 
-    It works in rounds, and each pass prefetches what the next will read. A key that meets a
-    look-alike or a slot being filled waits for the next round.
+    It works in rounds. Each sorts the waiting keys by what they find, and prefetches what the next
+    pass will read. So no branch depends on the table, and no slow read waits for another.
     """
     slots, log, mask = table.slots, table.log, table.mask
     above = ~mask & 0xFFFFFFFF
-    places, tags, waiting, claimed = scratch[0], scratch[1], scratch[2], scratch[3]
+    places, tags, waiting, free, alike = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for i in range(unsigned(count)):
         hashed = mix(keys[i])
         places[i], tags[i], waiting[i] = _home(table, hashed), hashed & above, i
         prefetch(slots, places[i])
     while count:
+        again = frees = alikes = unsigned(0)
         for turn in range(unsigned(count)):
             i = unsigned(waiting[turn])
-            places[i] = at = _seek(slots, places[i], above, tags[i])
-            slot = atomic_load(slots, at)
-            if slot:
-                prefetch(log, _entry(table, (slot & mask) - 1))
-            else:
-                prefetch_to_write(slots, at)
-        again = fresh = 0
-        for turn in range(unsigned(count)):
-            i = unsigned(waiting[turn])
-            slot = atomic_load(slots, places[i])
-            if slot == 0:
-                if compare_and_swap(slots, places[i], 0, tags[i] | mask):
-                    claimed[unsigned(fresh)] = i
-                    fresh += 1
-                    continue
-            elif slot & above != tags[i]:
-                places[i] += 1
-            elif slot & mask != mask:
-                numbers[i] = (slot & mask) - 1
-                if key_of(table, numbers[i]) == keys[i]:
-                    continue
-                places[i] += 1
-            waiting[unsigned(again)] = i
-            again += 1
-        first = atomic_add(table.counter, 0, fresh) if fresh else 0
-        ahead = _entry(table, first + fresh) + 2 * _PAGE
-        if ahead % _PAGE < _entry(table, fresh) and ahead < len(log):
-            atomic_add(log, ahead, 0)  # or all threads would wait for that page at once
-        for turn in range(fresh):
-            i = unsigned(claimed[unsigned(turn)])
-            numbers[i] = first + turn
-            _write(table, first + turn, keys[i], notes[i])
-            atomic_store(slots, places[i], tags[i] | first + turn + 1)
-        count = again
+            start = places[i] if places[i] < len(slots) else 0
+            places[i] = at = start + _look(slots, start, above, tags[i])
+            last = start | _BUCKET - 1
+            numbers[i] = number = (atomic_load(slots, min(at, last)) & mask) - 1
+            waits = (at > last) | (number == mask - 1)
+            waiting[again] = free[frees] = alike[alikes] = i
+            again += unsigned(waits)
+            frees += unsigned(number < 0)
+            alikes += unsigned((number >= 0) & (not waits))
+        for turn in range(again):
+            prefetch(slots, places[unsigned(waiting[turn])])
+        for turn in range(alikes):
+            entry = _entry(table, numbers[unsigned(alike[turn])])
+            prefetch(log, entry)
+            prefetch(log, entry + 7)
+        for turn in range(frees):
+            prefetch_to_write(slots, places[unsigned(free[turn])])
+        fresh = unsigned(0)
+        for turn in range(frees):
+            i = unsigned(free[turn])
+            waiting[again] = free[fresh] = i
+            won = compare_and_swap(slots, places[i], 0, tags[i] | mask)
+            fresh += unsigned(won)
+            again += unsigned(not won)
+        _append(table, keys, notes, numbers, free[:fresh], places, tags)
+        for turn in range(alikes):
+            waiting[again] = i = unsigned(alike[turn])
+            places[i] += 1
+            again += unsigned(key_of(table, numbers[i]) != keys[i])
+        count = wide(again)
+
+
+@inline
+def _append(
+    table: Table, keys: Array, notes: Array, numbers: Array, new: Array, places: Array, tags: Array
+) -> None:
+    """Logs the `new` keys, whose slots this thread has claimed."""
+    first = atomic_add(table.counter, 0, len(new)) if len(new) else 0
+    ahead = _entry(table, first + len(new)) + 2 * _PAGE
+    if ahead % _PAGE < _entry(table, len(new)) and ahead < len(table.log):
+        atomic_add(table.log, ahead, 0)  # or all threads would wait for that page at once
+    for turn in range(len(new)):
+        i = unsigned(new[unsigned(turn)])
+        numbers[i] = first + turn
+        _write(table, first + turn, keys[i], notes[i])
+        atomic_store(table.slots, places[i], tags[i] | first + turn + 1)
+
+
+@inline
+def _first_free(slots: Array, at: int) -> int:
+    while True:
+        start = at if at < len(slots) else 0
+        at = start + _look(slots, start, -1, 0)
+        if at <= start | _BUCKET - 1:
+            return at
 
 
 @kernel
@@ -232,6 +255,6 @@ def _refill(stop: Array, table: Table, first: int, last: int) -> None:
             return
         prefetch_to_write(table.slots, _home(table, mix(key_of(table, min(number + 32, last - 1)))))
         hashed = mix(key_of(table, number))
-        at = _seek(table.slots, _home(table, hashed), -1, 0)
+        at = _first_free(table.slots, _home(table, hashed))
         while not compare_and_swap(table.slots, at, 0, hashed & above | number + 1):
-            at = _seek(table.slots, at + 1, -1, 0)
+            at = _first_free(table.slots, at + 1)

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from kripke2ffa.engine import shares, store
+from kripke2ffa.base import budget
+from kripke2ffa.engine import shares, store, table
 from kripke2ffa.engine.layout import balanced, signed
 from kripke2ffa.jit import kernel
 
@@ -68,3 +69,22 @@ def test_threads_take_each_position_once():
         while piece := range(*take(divided, *rng.choices(range(threads), speeds))):
             taken += piece
         assert sorted(taken) == list(range(first, last)), seed
+
+
+def test_keys_that_look_alike_in_full_buckets_get_their_own_numbers(one_budget):
+    """The table is filled to the last slot but one, and has no bits left for tags."""
+    rng = random.Random(0)
+    keys = [signed(rng.getrandbits(64)) for _ in range(63)]
+    kept = table.lengthened(table.empty_table(8), len(keys), budget.current())
+    kept = kept._replace(slots=np.zeros(64, np.uint32), mask=2**32 - 1)
+    for known in (10, 40, 63):
+        batch = np.array([*keys[:known], *rng.choices(keys[:known], k=200)])
+        numbers = np.empty(len(batch), np.int64)
+        interned(kept, batch, numbers, np.empty((5, len(batch)), np.int64))
+        assert kept.size == known and set(numbers) == set(range(known))
+        assert len(set(zip(batch, numbers, strict=True))) == known
+
+
+@kernel
+def interned(kept, keys, numbers, scratch):
+    table.intern(kept, keys, keys, numbers, len(keys), scratch)
