@@ -18,7 +18,6 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from kripke2ffa.base import host, pool
@@ -76,8 +75,7 @@ class Budget:
         self.stop = np.zeros(1, np.int64)
         self.activity = "working"
         self.counts: Callable[[], dict[str, int]] = dict
-        self._process = psutil.Process()
-        self._baseline = self._resident()
+        self._baseline = host.resident_memory()
         self._excused = self._jobs = 0
         self._supervised: NDArray[Any] | None = None
         self._deadline = time.monotonic() + (limits.timeout or float("inf"))
@@ -136,7 +134,7 @@ class Budget:
             raise self.out_of_memory()
 
     def free_memory(self) -> int:
-        return self.max_memory - (0 if self._excused else self._resident() - self._baseline)
+        return self.max_memory - (0 if self._excused else host.resident_memory() - self._baseline)
 
     def checkpoint(self) -> None:
         """Ends the run if it is past a limit. Cheap enough for any Python loop."""
@@ -152,13 +150,13 @@ class Budget:
     @contextmanager
     def excused(self) -> Iterator[None]:
         """Leaves the compilers' memory out, so that a limit means the same on a first run."""
-        before = self._resident()
+        before = host.resident_memory()
         self._excused += 1
         try:
             yield
         finally:
             if self._excused == 1:
-                self._baseline += max(0, self._resident() - before)
+                self._baseline += max(0, host.resident_memory() - before)
             self._excused -= 1
 
     def run(self, kernel: Callable[..., T], *arguments: Any) -> T:
@@ -203,9 +201,6 @@ class Budget:
             self.stop = np.zeros(1, np.int64)
             raise
         return [results[number] for number in range(len(jobs))]
-
-    def _resident(self) -> int:
-        return int(self._process.memory_info().rss)
 
 
 _current: ContextVar[Budget | None] = ContextVar("budget", default=None)

@@ -4,6 +4,8 @@ A wide state compresses well if each half of it takes few values. So the halves 
 counting their values in the first states of the search. These affect only speed and memory.
 """
 
+import random
+
 import numpy as np
 
 from kripke2ffa.base import budget
@@ -44,7 +46,8 @@ def tuned_packing(
 
 def cell_hashes(layout: Layout, sample: Array) -> Array:
     """A row for each cell. The sum of some rows is a hash of those cells."""
-    factors = np.random.default_rng(0).integers(2**63, size=len(layout.places)) | 1
+    draw = random.Random(0).getrandbits  # numpy's generators are slow to import
+    factors = [draw(63) | 1 for _ in layout.places]
     hashes = np.empty((len(factors), len(sample)), np.uint32)
     for cell, values in enumerate(layout.columns(np.asfortranarray(sample))):
         hashes[cell] = values * factors[cell] >> 31

@@ -21,7 +21,8 @@ from kripke2ffa.base import budget, host
 from kripke2ffa.base.cache import cache_folder
 from kripke2ffa.jit import convention, target, workshop
 
-_IMPORT = r"^from (kripke2ffa\w*\.[\w.]+) import (\([^)]*\)|.*)"
+_IMPORT = re.compile(r"\nfrom (kripke2ffa\w*\.[\w.]+) import (\([^)]*\)|.*)")
+_WORD = re.compile(r"\w+")
 _SHAPING_CODE = ("__init__", "compiler", "convention", "intrinsics", "target")
 _DIGEST = hashlib.sha256().digest_size
 _lock = threading.Lock()
@@ -107,8 +108,8 @@ def _stamp(module: str) -> str:
         return hashlib.sha256(b"".join(texts)).hexdigest()
     used = [
         name
-        for origin, names in re.findall(_IMPORT, text.decode(), re.MULTILINE)
-        for name in _modules(origin, re.findall(r"\w+", names))
+        for origin, names in _IMPORT.findall("\n" + text.decode())
+        for name in _modules(origin, _WORD.findall(names))
     ]
     return hashlib.sha256(text + "".join(map(_stamp, used)).encode()).hexdigest()
 

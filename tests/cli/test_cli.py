@@ -254,6 +254,7 @@ def test_nothing_is_imported_before_it_is_needed():
         "distributed",
         "networkx",
         "pyparsing",
+        *["psutil"] * (sys.platform == "linux"),
     }
 
 
