@@ -3,7 +3,7 @@
 Either way a binder is unrolled, once for each value that it could ever take.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from lark import Token
@@ -42,7 +42,7 @@ class Among(NamedTuple):
 
     def members(self, reader: Evaluator, node: Node, scope: Scope) -> Iterable[Member]:
         if self.whole is not None:
-            members = sets.distinct(self.whole)
+            members = reader.members(self.whole)
             reader.spend(len(members), node, scope)
             return members
         reader.spend(self.element.size, node, scope)
@@ -66,6 +66,21 @@ class Bound(NamedTuple):
     condition: Expr = ex.TRUE
     static: bool = True
     ordered: bool = True
+
+
+class Body:
+    """An expression to be read in scopes that differ only in the values of some `names`."""
+
+    def __init__(self, reader: Evaluator, node: Node, names: Iterable[str], type_: Type) -> None:
+        self._reader, self._uses, self._type = reader, reader.uses(node), type_
+        self._names = list(map(str, names))
+        self._known: dict[Hashable, Value] = {}
+
+    def within(self, scope: Scope) -> Value:
+        key = tuple([self._uses.essence(name, bound_value(scope, name)) for name in self._names])
+        if (value := self._known.get(key)) is None:
+            value = self._known[key] = self._reader.fitted(self._uses.node, scope, self._type)
+        return value
 
 
 def among(
@@ -131,11 +146,11 @@ def _bindings(
         return
     name, range_, where = steps[0]
     found = among(reader, range_, outer.scope, declares=declares)
+    test = None if where is None else Body(reader, where, [name], BOOL)
     for present, value in found.members(reader, range_, outer.scope):
         # Each copy has its own constant, even where the state decides which copies count.
-        inner, passes = outer.scope.binding(name, value), Value(BOOL, (ex.TRUE,))
-        if where is not None:
-            passes = reader.fitted(where, inner, BOOL)
+        inner = outer.scope.binding(name, value)
+        passes = test.within(inner) if test else Value(BOOL, (ex.TRUE,))
         static = outer.static and found.static and passes.static
         condition = ex.all_of([outer.condition, present, passes.leaves[0]])
         if static:

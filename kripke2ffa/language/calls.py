@@ -1,6 +1,5 @@
 """Reads `name(arguments)`: a definition, a record, or a built-in function."""
 
-from collections.abc import Hashable
 from functools import reduce
 
 from lark import Token
@@ -14,7 +13,6 @@ from kripke2ffa.language.type_syntax import type_of
 from kripke2ffa.language.values import forms, kinds, selection, sets
 from kripke2ffa.language.values.forms import Listed, Typed, Value
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Const
 from kripke2ffa.model.types import ArrayOf, ListOf, Record, SetOf, Type
 from kripke2ffa.model.variables import BOOL, INT64
 
@@ -98,7 +96,7 @@ def expanded(
         bound, type_ = parameter.children
         value = _argument(reader, argument, scope, type_, definition)
         inner.declare(inner.values, bound, value)
-        given.append(identity(value))
+        given.append(reader.uses(definition.body).essence(str(bound), value))
     key = (definition, expected, reader.pruning, reader.in_claim, *given)
     if key not in reader.expansions:
         if definition in reader.expanding:
@@ -126,12 +124,3 @@ def _argument(
         if node.data == "name" and node.children[0] not in scope.known.enumerations:
             raise
         return Definition([], node, scope)
-
-
-def identity(value: Typed | Definition) -> Hashable:
-    """Equal only for what has one meaning."""
-    if not isinstance(value, Value):
-        return value
-    return value._replace(leaves=()), *(
-        e.value if isinstance(e, Const) else e for e in value.leaves
-    )

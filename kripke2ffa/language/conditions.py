@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 
 from kripke2ffa.base.errors import InputError, Locator, Source
 from kripke2ffa.language import binders
-from kripke2ffa.language.calls import identity
 from kripke2ffa.language.commands import Action
 from kripke2ffa.language.evaluator import Evaluator, arguments_of, show
 from kripke2ffa.language.expressions import Expressions
 from kripke2ffa.language.names import Names
 from kripke2ffa.language.scopes import Scope
 from kripke2ffa.language.syntax import GRAMMAR
+from kripke2ffa.language.uses import identity
 from kripke2ffa.language.values import kinds
 from kripke2ffa.model import labels
 from kripke2ffa.model.expressions import Expr

@@ -13,9 +13,10 @@ from kripke2ffa.base.errors import InputError, Position, warn
 from kripke2ffa.language.names import Names
 from kripke2ffa.language.parsing import Node
 from kripke2ffa.language.scopes import Definition, Scope
-from kripke2ffa.language.values import kinds
+from kripke2ffa.language.uses import Uses
+from kripke2ffa.language.values import kinds, sets
 from kripke2ffa.language.values.conversion import leaves_of, required
-from kripke2ffa.language.values.forms import NONE, Listed, Member, Typed, Value
+from kripke2ffa.language.values.forms import NONE, Listed, Member, Place, Typed, Value
 from kripke2ffa.language.values.kinds import describe
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model import interpreter, types
@@ -42,6 +43,8 @@ class Evaluator(ABC):
         self.pruning, self.in_claim = True, False
         self.futile: dict[Position, str | None] = {}
         self._work, self._budget = 0, budget.current()
+        self._members: dict[Place, Sequence[Member]] = {}
+        self._uses: dict[int, Uses] = {}  # each keeps its node, so no identity is used again
 
     @abstractmethod
     def typed(self, node: Node, scope: Scope, expected: Type | None = None) -> Typed:
@@ -49,6 +52,19 @@ class Evaluator(ABC):
 
     def about(self, names: Names) -> None:
         self.names, self.expansions = names, {}
+
+    def uses(self, node: Node) -> Uses:
+        if id(node) not in self._uses:
+            self._uses[id(node)] = Uses(node)
+        return self._uses[id(node)]
+
+    def members(self, whole: Typed) -> Sequence[Member]:
+        """The `distinct` ones. Those of a variable are listed once, for all binders over it."""
+        if not isinstance(whole, Place):
+            return sets.distinct(whole)
+        if whole not in self._members:
+            self._members[whole] = sets.distinct(whole)
+        return self._members[whole]
 
     def spend(self, work: int, node: Node, scope: Scope) -> None:
         self._work += work

@@ -6,7 +6,7 @@ from lark import Token
 
 from kripke2ffa.base.errors import InputError
 from kripke2ffa.language import calls, paths
-from kripke2ffa.language.binders import among, bindings
+from kripke2ffa.language.binders import Body, among, bindings, names_of
 from kripke2ffa.language.evaluator import Ambiguous, Evaluator, arguments_of
 from kripke2ffa.language.instances import by_cases
 from kripke2ffa.language.operators import arithmetic, compared, ordered
@@ -16,7 +16,7 @@ from kripke2ffa.language.values import kinds, selection, sets
 from kripke2ffa.language.values.conversion import chosen
 from kripke2ffa.language.values.forms import Listed, Member, Typed, Value, boolean, number
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Const
+from kripke2ffa.model.expressions import Const, Expr
 from kripke2ffa.model.types import NOTHING, SetOf, Type
 from kripke2ffa.model.variables import BOOL, INT64
 
@@ -24,9 +24,7 @@ from kripke2ffa.model.variables import BOOL, INT64
 class Expressions(Evaluator):
     def __init__(self) -> None:
         super().__init__()
-        # Both keep what they identify, so that no identity is used again.
-        self._checked: dict[int, Node] = {}
-        self._fields: dict[tuple[int, int], tuple[Typed, Node, Value]] = {}
+        self._checked: dict[int, Node] = {}  # it keeps them, so that no identity is used again
 
     def typed(self, node: Node, scope: Scope, expected: Type | None = None) -> Typed:
         self.spend(1, node, scope)
@@ -39,7 +37,8 @@ class Expressions(Evaluator):
             case "boolean":
                 return boolean(ex.const(first == "true"))
             case "field":
-                return self._field(node, scope, expected)
+                cases = by_cases(self, node, scope, expected)
+                return cases or paths.field(self, node, scope, expected)
             case "index":
                 return paths.index(self, node, scope)
             case "at":
@@ -71,18 +70,6 @@ class Expressions(Evaluator):
             case "set" | "list":
                 return self._literal(node, scope, expected)
         raise InputError("a `#` follows only the name of an instance", scope.place(rest[0]))
-
-    def _field(self, node: Node, scope: Scope, expected: Type | None) -> Typed:
-        """Nested quantifiers take the same fields of one bound value over and over."""
-        root = node
-        while root.data == "field":
-            root = root.children[0]
-        whole = scope.find(root.children[0]) if root.data == "name" else None
-        if not isinstance(whole, Value) or root.children[0] in self.names.owners:
-            return by_cases(self, node, scope, expected) or paths.field(self, node, scope, expected)
-        if (key := (id(node), id(whole))) not in self._fields:
-            self._fields[key] = paths.field(self, node, scope, expected), node, whole
-        return self._fields[key][0]
 
     def _junction(self, node: Node, scope: Scope) -> Typed:
         deciding = int(node.data != "conjunction")
@@ -128,8 +115,9 @@ class Expressions(Evaluator):
 
     def _quantified(self, word: Token, binders: Node, body: Node, scope: Scope) -> Typed:
         terms, static, in_order = [], True, True
+        reading = Body(self, body, names_of(binders), INT64 if word == "sum" else BOOL)
         for bound in bindings(self, binders, scope, declares=word != "sum"):
-            term = self.fitted(body, bound.scope, INT64 if word == "sum" else BOOL)
+            term = reading.within(bound.scope)
             terms.append((bound.condition, term.leaves[0]))
             static = static and bound.static and term.static
             in_order = in_order and bound.ordered
@@ -137,7 +125,7 @@ class Expressions(Evaluator):
             return Value(INT64, (ex.total([ex.choose(c, t, ex.FALSE) for c, t in terms]),), static)
         if word == "count":
             return Value(INT64, (ex.total([ex.all_of(term) for term in terms]),), static)
-        some = sets.some if in_order else sets.some_unordered
+        some, terms = sets.some if in_order else sets.some_unordered, _merged(terms)
         if word == "exists":
             result = some(map(ex.all_of, terms))
         elif all(condition.always_true for condition, _ in terms):
@@ -152,9 +140,9 @@ class Expressions(Evaluator):
             raise InputError("this must bind a name, as `x in S` does", scope.place(head), hint)
         name, range_ = head.children[0].children[0], head.children[1]
         found = among(self, range_, scope, declares=False)
-        members, static = [], found.static
+        members, static, test = [], found.static, Body(self, where, [name], BOOL)
         for present, value in found.members(self, range_, scope):
-            passes = self.fitted(where, scope.binding(name, value), BOOL)
+            passes = test.within(scope.binding(name, value))
             kept, static = ex.all_of([present, passes.leaves[0]]), static and passes.static
             if kept.high or kept.fallible:
                 members.append(Member(kept, value))
@@ -184,3 +172,13 @@ class Expressions(Evaluator):
                 )
             common = wider
         return values, common
+
+
+def _merged(terms: list[tuple[Expr, Expr]]) -> list[tuple[Expr, Expr]]:
+    """Each term once, under any of its conditions. That reorders them, so none may be an error."""
+    if any(condition.fallible or term.fallible for condition, term in terms):
+        return terms
+    conditions: dict[Expr, list[Expr]] = {}
+    for condition, term in terms:
+        conditions.setdefault(term, []).append(condition)
+    return [(sets.some(own), term) for term, own in conditions.items()]

@@ -16,7 +16,7 @@ from kripke2ffa.model.operators import COMPARISONS, DIVISIONS, Number, bounds, c
 from kripke2ffa.model.variables import INT64, Domain, Variable
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Expr:
     """`low..high` holds any integer result. Evaluating a `fallible` one may be a model error."""
 
@@ -33,31 +33,31 @@ class Expr:
         return self.low == 1 and not self.fallible
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Const(Expr):
     value: Number
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Cell(Expr):
     """The cell of `variable` whose number is `args[0]`."""
 
     variable: Variable
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Lookup(Expr):
     """Entry `args[0]` of a constant, contiguous array."""
 
     table: Array
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Counter(Expr):
     """The current value of a command's `Loop`."""
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Checked(Expr):
     """`args[0]`, which is a model error outside `allowed`. `{}` in `cause` stands for the value.
 
@@ -70,7 +70,7 @@ class Checked(Expr):
     room: bool = False
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Op(Expr):
     """One of `operators.OPERATORS`, or the lazy `and`, `or` (any number of arguments) and `if`.
 

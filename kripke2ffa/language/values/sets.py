@@ -22,7 +22,7 @@ from kripke2ffa.language.values.forms import (
     same_cell,
 )
 from kripke2ffa.model import expressions as ex
-from kripke2ffa.model.expressions import Const, Expr
+from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.types import SetOf
 
 _FEW = 8
@@ -101,14 +101,16 @@ def some_unordered(conditions: Iterable[Expr]) -> Expr:
 
 def some(conditions: Iterable[Expr]) -> Expr:
     """`any_of`, in which neighbouring tests of bits in one cell become one test."""
-    merged: list[Expr] = []
-    for condition in ex.operands("or", ex.any_of(conditions)):
-        last, this = bit_test(merged[-1]) if merged else None, bit_test(condition)
-        if last and this and same_cell(last[0], this[0]):
-            merged[-1] = has_any(this[0], last[1] | this[1])
+    if len(operands := ex.operands("or", ex.any_of(conditions))) == 1:
+        return operands[0]
+    merged: list[Expr | tuple[Cell, int]] = []
+    for condition in operands:
+        last, test = merged[-1] if merged else None, bit_test(condition)
+        if test and isinstance(last, tuple) and same_cell(last[0], test[0]):
+            merged[-1] = test[0], last[1] | test[1]
         else:
-            merged.append(condition)
-    return ex.any_of(merged)
+            merged.append(test or condition)
+    return ex.any_of(has_any(*item) if isinstance(item, tuple) else item for item in merged)
 
 
 def subset(part: Typed, whole: Typed) -> Expr:
