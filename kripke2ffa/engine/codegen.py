@@ -3,11 +3,13 @@
 `main(state, out, room, fired)` writes at most `room` rows to `out` and returns how many, or else
 `FULL`, `ERROR`, `GOAL` or `ENDED`. A row is a packed successor and one more word: its rule's number
 times 2^32, plus its event's. A step sets `fired[event]`, and `fired[events + i]` for the command at
-`positions[i]`. The code does not say what an error is: the interpreter does, from the same state.
+`positions[i]`. It may say `FULL` while some room is left.
+
+The code does not say what an error is: the interpreter does, from the same state.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,8 +17,10 @@ import numpy as np
 
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.errors import Position
+from kripke2ffa.engine.assembly import DECLARATIONS, ENDED, GOAL
+from kripke2ffa.engine.cells import COPY
 from kripke2ffa.engine.effects import Effects
-from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, GOAL, Emitter, Function
+from kripke2ffa.engine.emitter import Emitter, Function
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.stages import Staging
 from kripke2ffa.model import expressions as ex
@@ -27,12 +31,6 @@ from kripke2ffa.model.variables import Variable
 
 _COMMANDS_PER_FUNCTION = 128  # LLVM's time grows faster than the size of a function
 _SWITCH_DEPTH = 2
-# Unoptimised, a call of this compiles several times faster than the intrinsic itself.
-_COPY = """define internal void @copy(ptr %row, ptr %state) nounwind alwaysinline {{
-call void @llvm.memcpy.p0.p0.i64(ptr align 8 %row, ptr align 8 %state, i64 {size}, i1 0)
-ret void
-}}
-"""
 
 
 class Module(NamedTuple):
@@ -61,7 +59,7 @@ def successor_module(layout: Layout, goal: Expr = ex.FALSE) -> Module:
     positions: dict[Position, int] = {}
     shared: dict[Expr, Function] = {}
     emitter = partial(Emitter, layout, tables, shared)
-    main, functions = emitter(), [_COPY.format(size=8 * layout.words)]
+    main, functions = emitter(), [COPY.format(size=8 * layout.words)]
     main.require(ex.negation(goal), "goal")
     count, staging = "0", Staging(layout, _COMMANDS_PER_FUNCTION)
     for number, rules in enumerate(_batches(layout.program.rules)):
@@ -109,6 +107,11 @@ def _plain(part: tuple[Command, ...]) -> bool:
     return len(part) == 1 and part[0].loop is None
 
 
+def _single(rule: Rule) -> bool:
+    """Whether it gives at most one row."""
+    return all(map(_plain, rule.parts))
+
+
 def _split_at_counter(guard: Expr) -> tuple[Expr, Expr]:
     """The start of a guard that can be tested once for a whole loop, and the rest."""
     parts, cut = ex.operands("and", guard), 0
@@ -140,12 +143,18 @@ class _Rules:
         self.code, self.staging = code, staging
         self.words, self.positions = code.layout.words, positions
         self.count, self._effects = self.code.slot(), Effects(self.code)
+        self._limit = "%room"
 
     def function(self, name: str, rules: Sequence[_Pending]) -> str:
-        self.code.store(0, self.count)
-        self._dispatch(rules, _SWITCH_DEPTH)
-        self.code.lines.append(f"ret i64 {self.code.load(self.count)}")
-        return self.code.function(name, "internal")
+        """Room for one row of each rule is asked for once. Only rules that choose ask again."""
+        code, done = self.code, self.code.name()
+        self._limit = code.let(f"sub i64 %room, {sum(_single(item.rule) for item in rules)}")
+        code.leave_if(code.let(f"icmp slt i64 {self._limit}, 0"), "full")
+        code.store(0, self.count)
+        self._dispatch(rules, _SWITCH_DEPTH, done)
+        code.start(done)
+        code.lines.append(f"ret i64 {code.load(self.count)}")
+        return code.function(name, "internal")
 
     def stages(self, name: str, stages: Sequence[Stage]) -> str:
         """Writes a function that takes an unfinished row one stage further."""
@@ -158,7 +167,7 @@ class _Rules:
             code.start(block)
             for command in stage.commands:
                 code.require(command.guard, following := code.name())
-                self._fire(command, row := self._new_row())
+                self._fire(command, row := self._new_row(asked_for=False), "%state")
                 self._tag(row, tag, self.staging.mark(command))
                 code.jump(following)
                 code.start(following)
@@ -167,25 +176,28 @@ class _Rules:
         code.lines.append(f"ret i64 {code.load(self.count)}")
         return code.function(name, "internal")
 
-    def _dispatch(self, rules: Sequence[_Pending], depth: int) -> None:
+    def _dispatch(self, rules: Sequence[_Pending], depth: int, done: str) -> None:
         """Branches once on each process's location, in place of a test for each of its rules."""
-        code = self.code
+        code, jobs = self.code, list[Callable[[str], None]]()
         for cell, cases in _by_location(rules) if depth else [(None, {0: list(rules)})]:
             if cell is None:
-                for item in cases[0]:
-                    self._rule(item)
-                continue
-            blocks, done = {value: code.name() for value in cases}, code.name()
-            code.switch(code.value(cell), blocks, done)
-            for value, group in cases.items():
-                code.start(blocks[value])
-                self._dispatch(group, depth - 1 if len(group) > 1 else 0)
-                code.jump(done)
-            code.start(done)
+                jobs += [partial(self._rule, item) for item in cases[0]]
+            else:
+                jobs.append(partial(self._cases, cell, cases, depth))
+        for job in jobs[:-1]:
+            job(following := code.name())
+            code.start(following)
+        jobs[-1](done)
 
-    def _rule(self, item: _Pending) -> None:
-        code, done = self.code, self.code.name()
-        resume, chosen = done, {}
+    def _cases(self, cell: Cell, cases: dict[int, list[_Pending]], depth: int, done: str) -> None:
+        blocks = {value: self.code.name() for value in cases}
+        self.code.switch(self.code.value(cell), blocks, done)
+        for value, group in cases.items():
+            self.code.start(blocks[value])
+            self._dispatch(group, depth - 1 if len(group) > 1 else 0, done)
+
+    def _rule(self, item: _Pending, done: str) -> None:
+        code, resume, chosen = self.code, done, {}
         for number, part in enumerate(item.rule.parts):
             if _plain(part):
                 code.require(part[0].guard if number else ex.all_of(item.guard), done)
@@ -193,28 +205,23 @@ class _Rules:
                 chosen[number] = code.slot()
                 resume = self._choose(part, chosen[number], none=done, exhausted=resume)
         event = self._event(item.rule, resume)
-        row = self._new_row()
+        row = self._new_row(asked_for=_single(item.rule))
         for number, part in enumerate(item.rule.parts):
-            self._fire_one_of(part, chosen.get(number), row)
+            self._fire_one_of(part, chosen.get(number), row, "" if number else "%state")
         self._tag(row, event, item.number << 32 | self.staging.mark(item.rule.parts[0][0]))
         self._mark(event)
         code.jump(resume)
-        code.start(done)
 
-    def _new_row(self) -> str:
-        """The next row, as a copy of the state."""
+    def _new_row(self, *, asked_for: bool) -> str:
         code = self.code
         count = code.load(self.count)
-        code.leave_if(code.let(f"icmp eq i64 {count}, %room"), "full")
-        code.store(code.let(f"add i64 {count}, 1"), self.count)
-        row = code.word("%out", code.let(f"mul i64 {count}, {self.words + 1}"))
-        code.lines.append(f"call void @copy(ptr {row}, ptr %state)")
-        return row
+        if not asked_for:
+            code.leave_if(code.let(f"icmp sge i64 {count}, {self._limit}"), "full")
+        code.store(code.plus(count, 1), self.count)
+        return code.let(f"getelementptr [{self.words + 1} x i64], ptr %out, i64 {count}")
 
     def _tag(self, row: str, computed: str, fixed: int) -> None:
-        self.code.store(
-            self.code.let(f"or i64 {computed}, {fixed}"), self.code.word(row, self.words)
-        )
+        self.code.store(self.code.patched(computed, fixed, fixed), self.code.word(row, self.words))
 
     def _choose(self, part: tuple[Command, ...], chosen: str, none: str, exhausted: str) -> str:
         """Goes on once for each enabled command. Returns the block that tries the next one."""
@@ -255,10 +262,13 @@ class _Rules:
             code.leave_if(code.let(f"icmp eq i64 {event}, {NO_EVENT}"), skip)
         return event
 
-    def _fire_one_of(self, part: tuple[Command, ...], chosen: str | None, row: str) -> None:
+    def _fire_one_of(
+        self, part: tuple[Command, ...], chosen: str | None, row: str, source: str
+    ) -> None:
         if chosen is None or len(part) == 1:
-            return self._fire(part[0], row)
+            return self._fire(part[0], row, source)
         code = self.code
+        code.patch(row, {}, source)
         blocks, done = {number: code.name() for number in range(len(part))}, code.name()
         code.switch(code.load(chosen), blocks, "error")
         for number, command in enumerate(part):
@@ -267,10 +277,11 @@ class _Rules:
             code.jump(done)
         code.start(done)
 
-    def _fire(self, command: Command, row: str) -> None:
+    def _fire(self, command: Command, row: str, source: str = "") -> None:
+        """The row starts as a copy of any `source`."""
         code = self.code
         code.row = row if command.sequential else "%state"
-        self._effects.emit(command.updates, row)
+        self._effects.emit(command.updates, row, source)
         code.row = "%state"
         for check in command.checks:
             code.value(check)

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from functools import cached_property
 
+from kripke2ffa.engine.cells import Patches
 from kripke2ffa.engine.emitter import Emitter
 from kripke2ffa.model.effects import MOST_ROUNDS, Effect, Evaluate, Together, Update, When, While
+from kripke2ffa.model.expressions import Const
 
 
 class Effects:
@@ -16,29 +18,50 @@ class Effects:
         """One row serves the whole function, since `Together` blocks do not nest."""
         return self._code.slot(self._code.layout.words)
 
-    def emit(self, effects: Iterable[Effect], row: str) -> None:
-        """They read the emitter's row, and write this one."""
-        code = self._code
+    def emit(self, effects: Iterable[Effect], row: str, source: str = "") -> None:
+        """They read the emitter's row, and write this one. That starts as a copy of any `source`.
+
+        Most of them put a constant in a fixed cell. Those that follow each other are done as one.
+        """
+        patches: Patches = {}
         for effect in effects:
-            match effect:
-                case Update(target, value):
-                    code.write(target, value, row)
-                case Evaluate(expression):
-                    code.value(expression)
-                case Together(body):
-                    code.lines.append(f"call void @copy(ptr {self._snapshot}, ptr {row})")
-                    code.row = self._snapshot
-                    self.emit(body, row)
-                    code.row = row
-                case When(condition, then, otherwise):
-                    no, done = code.name(), code.name()
-                    code.require(condition, no)
-                    for branch, following in ((then, no), (otherwise, done)):
-                        self.emit(branch, row)
-                        code.jump(done)
-                        code.start(following)
-                case While():
-                    self._loop(effect, row)
+            if not self._added(effect, patches):
+                self._code.patch(row, patches, source)
+                self._emit(effect, row)
+                patches, source = {}, ""
+        self._code.patch(row, patches, source)
+
+    def _added(self, effect: Effect, patches: Patches) -> bool:
+        if not isinstance(effect, Update) or not isinstance(effect.value, Const):
+            return False
+        field = self._code.field(effect.target)
+        if field is None or (filling := field.holding(effect.value.low)) is None:
+            return False
+        hole, earlier = patches.get(field.word, (0, 0))
+        patches[field.word] = hole | field.mask, earlier & ~field.mask | filling
+        return True
+
+    def _emit(self, effect: Effect, row: str) -> None:
+        code = self._code
+        match effect:
+            case Update(target, value):
+                code.assign(target, value, row)
+            case Evaluate(expression):
+                code.value(expression)
+            case Together(body):
+                code.patch(self._snapshot, {}, source=row)
+                code.row = self._snapshot
+                self.emit(body, row)
+                code.row = row
+            case When(condition, then, otherwise):
+                no, done = code.name(), code.name()
+                code.require(condition, no)
+                for branch, following in ((then, no), (otherwise, done)):
+                    self.emit(branch, row)
+                    code.jump(done)
+                    code.start(following)
+            case While():
+                self._loop(effect, row)
 
     def _loop(self, loop: While, row: str) -> None:
         code = self._code

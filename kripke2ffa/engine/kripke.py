@@ -12,8 +12,8 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.notebook import Displayed
 from kripke2ffa.base.recursion import Deep, deep_recursion
+from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.edges import labelled
-from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Query, compiled_condition, explain
 from kripke2ffa.engine.search import finished
 from kripke2ffa.engine.traces import replay

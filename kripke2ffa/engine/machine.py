@@ -11,9 +11,9 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.base.errors import Position
 from kripke2ffa.engine import successors
+from kripke2ffa.engine.assembly import ERROR, FULL
 from kripke2ffa.engine.codegen import condition_module, successor_module
 from kripke2ffa.engine.commuting import ALL_NEEDED, Commuting, commuting
-from kripke2ffa.engine.emitter import ERROR, FULL
 from kripke2ffa.engine.layout import Layout, Packing, plain_packing
 from kripke2ffa.engine.monitor import NO_FOLLOWER, Follower, Monitor, Room, visible_rules
 from kripke2ffa.engine.native import Native

@@ -11,7 +11,7 @@ import numpy as np
 
 from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import FULL
+from kripke2ffa.engine.assembly import FULL
 from kripke2ffa.engine.reading import NO_READER, Facts, Reader, Reading, compute, gather
 from kripke2ffa.jit import inline, unsigned, wide
 from kripke2ffa.model import expressions as ex

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.engine.assembly import DECLARATIONS, ENDED
 from kripke2ffa.engine.codegen import Module
-from kripke2ffa.engine.emitter import DECLARATIONS, ENDED, Emitter
+from kripke2ffa.engine.emitter import Emitter
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.native import Native
 from kripke2ffa.jit import address_of, call, inline, unsigned

@@ -14,9 +14,9 @@ from kripke2ffa.base import budget, caps
 from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import StateLimit
 from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
+from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.commuting import ALL_NEEDED
 from kripke2ffa.engine.edges import NOT_KEPT, Recorder
-from kripke2ffa.engine.emitter import ERROR
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS

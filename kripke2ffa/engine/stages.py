@@ -5,7 +5,8 @@ own work list: an unfinished one is replaced by its successors, until none is le
 """
 
 from kripke2ffa.base.caps import Cap
-from kripke2ffa.engine.emitter import ERROR, FULL, Emitter
+from kripke2ffa.engine.assembly import ERROR, FULL
+from kripke2ffa.engine.emitter import Emitter
 from kripke2ffa.engine.layout import Layout, signed
 from kripke2ffa.model.commands import Command, Stage, stages_after
 from kripke2ffa.model.effects import MOST_ROUNDS
@@ -60,7 +61,7 @@ class Staging:
         code.switch(more, {0: advance, FULL: "full", ERROR: "error"}, replace := code.name())
         code.start(replace)  # the last successor moves into the row's place
         code.store(last := code.let(f"add i64 {code.let(f'add i64 {used}, {more}')}, -1"), count)
-        code.lines.append(f"call void @copy(ptr {row}, ptr {(moved := self._row(code, last))})")
+        code.patch(row, {}, source=(moved := self._row(code, last)))
         code.store(code.load(code.word(moved, self._words)), code.word(row, self._words))
         code.jump(again)
         code.start(done)

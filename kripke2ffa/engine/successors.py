@@ -12,7 +12,7 @@ from kripke2ffa.automata.acceptances import NO_ACCEPTANCES, Acceptances, offers_
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import copy_row, edges_labelled
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import ENDED, ERROR, FULL, GOAL
+from kripke2ffa.engine.assembly import ENDED, ERROR, FULL, GOAL
 from kripke2ffa.engine.monitor import Follower, Room, follow
 from kripke2ffa.jit import address_of, call, call_kernel, inline, kernel, unsigned
 

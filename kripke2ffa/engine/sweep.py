@@ -11,9 +11,9 @@ import numpy as np
 
 from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base.arrays import Array, aligned, grown
+from kripke2ffa.engine.assembly import FULL
 from kripke2ffa.engine.commuting import Commuting, pick_needed
 from kripke2ffa.engine.edges import NOT_KEPT, Pending, can_record, claim, state_in_turn
-from kripke2ffa.engine.emitter import FULL
 from kripke2ffa.engine.outbox import NO_OUTBOX, Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack

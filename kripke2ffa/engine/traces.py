@@ -7,7 +7,7 @@ import numpy as np
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import ERROR
+from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Finding, Machine, Query, explain
 from kripke2ffa.engine.reading import stutter_tag

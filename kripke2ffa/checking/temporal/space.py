@@ -10,7 +10,7 @@ import numpy as np
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import FULL
+from kripke2ffa.engine.assembly import FULL
 from kripke2ffa.engine.machine import Machine
 from kripke2ffa.engine.reading import (
     NO_FACTS,

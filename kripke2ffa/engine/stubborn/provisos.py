@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 from kripke2ffa.automata.rows import copy_row, has_bit, set_bit
 from kripke2ffa.base.arrays import Array
-from kripke2ffa.engine.emitter import FULL
+from kripke2ffa.engine.assembly import FULL
 from kripke2ffa.engine.stubborn.deletion import let_go_unliked, sets_at, smallest
 from kripke2ffa.engine.stubborn.relations import Relations
 from kripke2ffa.jit import address_of, call, helper, inline, kernel, rows_at, unsigned, wide

@@ -6,8 +6,9 @@ import numpy as np
 
 from kripke2ffa.automata.graph import TAU
 from kripke2ffa.base.arrays import Array
+from kripke2ffa.engine.assembly import DECLARATIONS
 from kripke2ffa.engine.codegen import Module
-from kripke2ffa.engine.emitter import DECLARATIONS, Emitter
+from kripke2ffa.engine.emitter import Emitter, Function
 from kripke2ffa.engine.layout import Layout
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.monitor import visible_rules
@@ -99,16 +100,14 @@ class _Wrapper:
 def _guard_module(layout: Layout, conditions: list[Expr]) -> Module:
     """`main` writes a bit to `out` for each condition that is true or meets an error."""
     tables: list[Array] = []
+    shared: dict[Expr, Function] = {}
     main, functions = Emitter(layout, tables), [DECLARATIONS]
     arguments = "(ptr %state, ptr null, i64 0, ptr null)"
     for first in range(0, len(conditions) + 1, 64):
-        code, word = Emitter(layout, tables), "0"
+        code, word = Emitter(layout, tables, shared), "0"
         for bit, condition in enumerate(conditions[first : first + 64]):
             if condition.fallible:  # an error leaves the function that meets it
-                own = Emitter(layout, tables)
-                own.lines.append(f"ret i64 {own.value(condition)}")
-                functions.append(own.function(name := f"guard{first + bit}", "internal"))
-                holds = code.let(f"icmp ne i64 {code.let(f'call i64 @{name}{arguments}')}, 0")
+                holds = code.let(f"icmp ne i64 {code.apart(condition)}, 0")
             else:
                 holds = code.test(condition)
             flag = code.shifted("shl", code.let(f"zext i1 {holds} to i64"), bit)
@@ -117,4 +116,5 @@ def _guard_module(layout: Layout, conditions: list[Expr]) -> Module:
         functions.append(code.function(f"word{first}", "internal"))
         main.store(main.let(f"call i64 @word{first}{arguments}"), main.word("%out", first // 64))
     main.lines.append("ret i64 0")
+    functions += [function.text for function in shared.values()]
     return Module("".join([*functions, main.function("main")]), tables, [])

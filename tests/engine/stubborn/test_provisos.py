@@ -12,7 +12,7 @@ import pytest
 import loosely_coupled
 import naive
 from kripke2ffa.checking import claims
-from kripke2ffa.engine.emitter import ERROR, FULL, GOAL
+from kripke2ffa.engine.assembly import ERROR, FULL, GOAL
 from kripke2ffa.engine.machine import Machine
 from kripke2ffa.engine.stubborn import guards, reduction, relations
 from kripke2ffa.engine.stubborn.provisos import _keep
