@@ -55,6 +55,7 @@ class _Instance:
         clauses = (node.children[0] for node in self._members if node.data == "initially")
         written = [self._reader.condition(clause, scope) for clause in clauses]
         shared = [v for b in scope.values.values() if isinstance(b, Var) for v in b.get().columns]
+        can_end = any(node.data == "process" for node in self._members)  # a family may be empty
         component = Component(
             self._name,
             (*shared, *(variable for flow in flows for variable in (flow.counter, *flow.own))),
@@ -62,7 +63,7 @@ class _Instance:
             props,
             ex.all_of([*self._variables.constraints, *written]),
             uncontrollable=frozenset(self._commands.uncontrollable),
-            ended=ex.all_of(flow.at(END) for flow in flows) if flows else None,
+            ended=ex.all_of(flow.at(END) for flow in flows) if can_end else None,
             flows=flows,
             compounds=tuple(self._variables.compounds),
             scope=scope,

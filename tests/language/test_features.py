@@ -181,7 +181,9 @@ def test_labels_and_fairness_are_each_processs_own(gcl):
 ENDING = """action put, other;
     component Once { process P { [put]; } }
     component Sink { var n : 0..1 = 0; [put] true -> n := 1; }
-    component Stuck { [other] false -> skip; [tau] false -> skip; var b : bool = false; [tau] b -> skip; }"""
+    component Stuck { [other] false -> skip; [tau] false -> skip; var b : bool = false; [tau] b -> skip; }
+    component Nobody { process P(i : 1..0) { [put]; } }
+    component Bare { var b : bool = false; }"""
 
 
 @pytest.mark.parametrize(
@@ -192,6 +194,11 @@ ENDING = """action put, other;
         ("Once || Stuck deadlock free", "fails"),
         ("Once || Sink || Stuck deadlock free unless n == 1", "holds"),
         ("Once || Sink || Stuck deadlock free unless n == 0", "fails"),
+        ("Nobody deadlock free", "holds"),
+        ("Nobody || Bare deadlock free", "holds"),
+        ("Nobody || Stuck deadlock free", "fails"),
+        ("Bare deadlock free", "fails"),
+        ("(par i in 1..0: Bare) deadlock free", "fails"),
     ],
 )
 @pytest.mark.parametrize("modular", [False, True])
