@@ -11,13 +11,13 @@ from kripke2ffa.automata.assumptions import path_showing
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget
 from kripke2ffa.base.budget import Limits
-from kripke2ffa.base.errors import InputError
-from kripke2ffa.checking import building
+from kripke2ffa.base.errors import InputError, warn
+from kripke2ffa.checking import building, simulation
 from kripke2ffa.checking.preparing import watching
-from kripke2ffa.checking.results import Outcome, Result, common_constants
+from kripke2ffa.checking.results import Outcome, Recording, Result, common_constants
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.runs import Run
-from kripke2ffa.model.systems import stored_automaton, unobservable
+from kripke2ffa.model.systems import System, for_states, stored_automaton, unobservable
 from kripke2ffa.report import NODES, graphviz, junit, page, pictures
 from kripke2ffa_translators import files, registry
 from kripke2ffa_translators.registry import PathLike
@@ -73,7 +73,8 @@ def draw(
         if view == "components":
             dot, cut = pictures.components(building.program_of(examined(system)), nodes)
         elif view == "ffa" or (view is None and own and own.claim):
-            ffa, word = translate(subject), around.trace if around else None
+            ffa = translate(subject)
+            word = _word(around, ffa.alphabet) if around else None
             if word is not None and not ffa.accepts(word):
                 raise InputError("the model has no such trace")
             states = (
@@ -81,8 +82,8 @@ def draw(
             )
             dot, cut = pictures.flanked(ffa, states, nodes)
         else:
-            system = watching(system, around.watched if around else ())
-            dot, cut = pictures.kripke(building.program_of(examined(system)), around, nodes)
+            system, run = _showing(system, around) if around else (system, None)
+            dot, cut = pictures.kripke(building.program_of(examined(system)), run, nodes)
         write_whole(path, [dot if kind in ("dot", "gv") else graphviz.rendered(dot, kind)])
     return cut
 
@@ -98,6 +99,23 @@ def write_report(
 
 def write_junit(outcomes: Sequence[Outcome], path: PathLike, title: str = "kripke2ffa") -> None:
     write_whole(path, [junit.document(title, outcomes)])
+
+
+def _word(run: Run, alphabet: Sequence[str]) -> list[str]:
+    """A check that names no action can put several messages into one step."""
+    known = set(alphabet)
+    return [part for name in run.trace for part in ([name] if name in known else name.split("; "))]
+
+
+def _showing(system: System, run: Run) -> tuple[System, Run | None]:
+    """The form of the system that has the run, and the run through the states of that form."""
+    watched = watching(system, run.watched)
+    if for_states(system) is system and building.program_of(watched).state(run.initial) is not None:
+        return watched, run  # it may also be the run of a larger system
+    form, replayed = simulation.replay_on([system], Recording.of(run))
+    if not replayed:
+        warn(f"the run is not drawn: {replayed.message}")
+    return form, replayed.run if replayed else None
 
 
 def _automaton_of(subject: Subject) -> Automaton:

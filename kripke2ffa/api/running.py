@@ -67,8 +67,11 @@ def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Resul
         systems.append(claim.system)
         if isinstance(claim, Comparison) and claim.relation == "equals":
             systems.append(claim.other)
-    system, result = simulation.replay_on(systems or [model.system], recording)
-    return subjects.derived(model, subjects.examined(system)), result
+    form, result = simulation.replay_on(systems or [model.system], recording)
+    subjects.examined(form)
+    # A twin without labels would leave nothing for the other views of a picture.
+    labelled = (whole for whole in (model.system, *systems) if for_states(whole) is form)
+    return subjects.derived(model, next(labelled, form)), result
 
 
 def sweep(

@@ -1,6 +1,7 @@
 """Pictures, notebook cells, and the HTML report in a real browser."""
 
 import os
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -114,6 +115,38 @@ def test_a_huge_model_is_drawn_around_a_trace(run, write, tmp_path):
         "nearest the trace" in run("draw", *model, "--trace", saved, "-o", tmp_path / "x.png").err
     )
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
+
+
+def stressed(path):
+    """The first line of the label of each edge of the trace."""
+    return re.findall(r'label=" (.*?) [\\"].*penwidth', path.read_text())
+
+
+@pytest.mark.parametrize(
+    ("view", "expected"), [("kripke", ["c(0); c(1)"]), ("ffa", ["c(0)", "c(1)"])]
+)
+def test_a_step_with_two_messages_is_drawn(run, write, tmp_path, view, expected):
+    text = "chan c = [2] of { bit }; active proctype P() { atomic { c!0; c!1 }; c!1 }"
+    model = k.load(path := write("two.pml", text))
+    k.draw(model, tmp_path / "a.dot", view=view, around=k.verify(model, deadlock=True).run)
+    assert stressed(tmp_path / "a.dot") == expected
+    for question in (["check", path], ["verify", path, "--deadlock"]):
+        saved = write("run.json", run(*question, "--json").out)
+        assert (
+            run("draw", path, "--view", view, "--trace", saved, "-o", tmp_path / "b.dot").code == 0
+        )
+        assert stressed(tmp_path / "b.dot") == expected
+
+
+def test_a_run_without_the_states_is_drawn_by_its_labels(gcl, tmp_path):
+    model = gcl(
+        "action a, b; component C { var x : 0..1 = 0; [a] x == 0 -> x := 1; [b] x == 1 -> skip; }"
+    )
+    k.draw(model, tmp_path / "x.dot", around=k.Run.of_word("ab"))
+    assert stressed(tmp_path / "x.dot") == ["a", "b"]
+    with pytest.warns(k.ModelWarning, match="not drawn: the model has no such trace"):
+        k.draw(model, tmp_path / "x.dot", around=k.Run.of_word("b"))
+    assert stressed(tmp_path / "x.dot") == []
 
 
 def test_labels_stay_text_in_pictures_and_cells(tmp_path):
