@@ -58,8 +58,11 @@ def _work(session: Session) -> Result | None:
         if session.name != "check":
             session.claim = checks[0].text
             return claims.decide(checks[0].claim, strategy)
-        for outcome in claims.outcomes(checks, strategy):
-            session.add(outcome)
+        outcomes = claims.outcomes(checks, strategy)
+        for check in checks:
+            session.running = check.name
+            session.add(next(outcomes))
+        session.running = None
     return None
 
 

@@ -36,6 +36,7 @@ class Session:
         self.options = SimpleNamespace(**dict.fromkeys(optional + method) | dict(values))
         self.name, self.paths, self.title = name, paths, " ".join([name, *paths])
         self.claim = ""
+        self.running: str | None = None  # the name of the file's check that is being decided
         self.outcomes: list[Outcome] = []
         self.points: list[Point] = []
         self._inputs: Sequence[str] = ()
@@ -129,10 +130,10 @@ class Session:
     def fail(self, error: InputError) -> int:
         self._clear()
         with suppress(BrokenPipeError):
-            self._err.error(error)
+            self._err.error(error, self.running)
         with suppress(InputError):
             self._write(self._all_outcomes(), [error])
-        return self._answer(data.of_error(error))
+        return self._answer(data.of_error(error, self.running))
 
     def _answer(self, answer: data.Json) -> int:
         answer["constants"] = common_constants(self._loaded)
@@ -157,12 +158,14 @@ class Session:
             from kripke2ffa.report.page import page  # Pygments is slow to import
 
             constants = common_constants(self._loaded)
-            write_whole(self.options.report, [page(self.title, outcomes, constants, errors)])
+            write_whole(
+                self.options.report, [page(self.title, outcomes, constants, errors, self.running)]
+            )
         if self._may_write and self.options.junit:
             from kripke2ffa.report.junit import document
 
             cause = "; ".join(map(str, errors))
-            write_whole(self.options.junit, [document(self.title, outcomes, cause)])
+            write_whole(self.options.junit, [document(self.title, outcomes, cause, self.running)])
 
     def _note_inputs(self, inputs: Sequence[str]) -> None:
         """Finds trouble with the outputs before the work is done."""

@@ -69,10 +69,12 @@ def of_point(point: Point) -> Json:
     return {"constants": point.constants, **summary, "checks": [*map(of_outcome, point.outcomes)]}
 
 
-def of_error(error: InputError) -> Json:
+def of_error(error: InputError, check: str | None = None) -> Json:
+    """`check` names the one of a file's checks that met the error."""
     place = _of_position(error.position) if error.position else {}
     run = of_run(error.run if isinstance(error, ModelError) else None)
-    return {"verdict": "error", "message": str(error), **place, "hint": error.hint, **run}
+    cause = {"message": str(error), **place, "hint": error.hint}
+    return {"verdict": "error", **cause, "check": check, **run}
 
 
 def _of_position(at: Position) -> Json:
@@ -85,12 +87,9 @@ def _all(items: object, kind: type) -> bool:
 
 def recording(saved: Any, only: str | None) -> tuple[Recording, str | None]:
     """From a list of labels or from any command's JSON. Also gives the name of its check."""
-    if (
-        isinstance(saved, dict)
-        and isinstance(checks := saved.get("checks"), list)
-        and saved.get("trace") is None
-    ):
-        traced = [c for c in checks if isinstance(c, dict) and c.get("trace") is not None]
+    if isinstance(saved, dict) and isinstance(checks := saved.get("checks"), list):
+        error = saved | {"name": saved.get("check", only)}  # older files do not name the check
+        traced = [c for c in (error, *checks) if isinstance(c, dict) and c.get("trace") is not None]
         traced = [check for check in traced if only in (None, check.get("name"))]
         saved = min(traced, key=lambda check: bool(check.get("passed")), default=None)
     found: Json = {"trace": saved} if isinstance(saved, list) else saved

@@ -9,8 +9,10 @@ from kripke2ffa.report.terminal import Printer
 from kripke2ffa.report.text import printable, status
 
 
-def document(title: str, outcomes: Sequence[Outcome], error: str = "") -> bytes:
-    """An `unknown` verdict is an error, and so is whatever ended the run early."""
+def document(
+    title: str, outcomes: Sequence[Outcome], error: str = "", check: str | None = None
+) -> bytes:
+    """An `unknown` verdict is an error, and so is whatever ended the run early, in a `check`."""
     marks, title = [status(outcome) for outcome in outcomes], printable(title)
     counts = {
         "tests": str(len(marks) + bool(error)),
@@ -29,7 +31,8 @@ def document(title: str, outcomes: Sequence[Outcome], error: str = "") -> bytes:
             kind = "failure" if mark == "FAIL" else "error"
             ElementTree.SubElement(case, kind, message=message).text = text.getvalue()
     if error:
-        case = ElementTree.SubElement(suite, "testcase", name="run", classname=title)
+        name = printable(check or "run")
+        case = ElementTree.SubElement(suite, "testcase", name=name, classname=title)
         ElementTree.SubElement(case, "error", message=printable(error))
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

@@ -20,8 +20,12 @@ def page(
     outcomes: Sequence[Outcome],
     constants: Mapping[str, Setting],
     errors: Sequence[InputError] = (),
+    check: str | None = None,
 ) -> str:
-    """`constants` hold for the whole page. An outcome shows those of its own that differ."""
+    """`constants` hold for the whole page. An outcome shows those of its own that differ.
+
+    `check` names the one that an error stopped.
+    """
     style, script = (
         resources.files(__package__).joinpath(f"page.{kind}").read_text("utf-8")
         for kind in ("css", "js")
@@ -44,7 +48,7 @@ def page(
             f"<h1>{escaped(title)}</h1>{_constants(constants)}",
             f"<p>{passed} of {len(outcomes)} passed.</p>",
             f'<table class="summary">{rows}</table>',
-            *map(_stopped, errors),
+            *(_stopped(error, check) for error in errors),
             *(_section(number, outcome, constants) for number, outcome in enumerate(outcomes)),
             f"<script>{script}</script></html>\n",
         ]
@@ -60,10 +64,11 @@ def _badge(outcome: Outcome) -> str:
     return f'<span class="badge {text.status(outcome)}">{text.status(outcome)}</span>'
 
 
-def _stopped(error: InputError) -> str:
+def _stopped(error: InputError, check: str | None) -> str:
     run = Viewer(error.run).html() if isinstance(error, ModelError) and error.run else ""
     badge = '<span class="badge FAIL">stopped</span>'
-    return f"<section><h2>{badge} {escaped(error)}</h2>{run}</section>"
+    where = "" if check is None else paragraph(text.stopped(check))
+    return f"<section><h2>{badge} {escaped(error)}</h2>{where}{run}</section>"
 
 
 def _section(number: int, outcome: Outcome, common: Mapping[str, Setting]) -> str:

@@ -55,7 +55,7 @@ class Printer:
             rows += ([*map(value, point.constants.values()), *row] for row in cells)
         self.table([*points[0].constants, *header], rows)
 
-    def error(self, error: InputError) -> None:
+    def error(self, error: InputError, check: str | None = None) -> None:
         at = error.position
         self.line(f": {at}: {error.cause}" if at else f": {error.cause}", "error")
         if at and at.text.strip():
@@ -65,6 +65,8 @@ class Printer:
             self.line(f"{'':>5} | {' ' * len(printable(excerpt[: at.column - 1 - first]))}^")
         if error.hint:
             self.line(f"hint: {error.hint}")
+        if check is not None:
+            self.line(text.stopped(check))
         if isinstance(error, ModelError) and error.run:
             self.line("This happens at the end of this run:")
             self.run(error.run)

@@ -85,6 +85,10 @@ def movers(step: Step, names: Names) -> str:
     return listed([names.short(name) for name in step.components], 6)
 
 
+def stopped(check: str) -> str:
+    return f"This stopped the check `{check}`."
+
+
 def printed(step: Step) -> str:
     return step.output.removesuffix("\n")[:400]
 

@@ -205,6 +205,40 @@ def test_junit(run, tmp_path):
     assert "enter(1)" in suite.find("testcase[@name='mutex']/failure").text
 
 
+OVERFLOW = """action up;
+component Bad { var x : 0..1 = 0; [up] true -> x := x + 1; }
+component Still { var y : bool = false; }
+system Main = Still;
+check first: Still deadlock free;
+check second: Bad deadlock free;
+check third: Still always !y;"""
+
+
+def test_a_model_error_names_its_check(run, write, tmp_path):
+    model, junit, page = write("m.gcl", OVERFLOW), tmp_path / "j.xml", tmp_path / "r.html"
+    answer = run("check", model, "--json", "--junit", junit, "--report", page)
+    assert (answer.code, answer.data["check"], answer.data["trace"]) == (2, "second", ["up"])
+    assert [check["name"] for check in answer.data["checks"]] == ["first"]
+    assert "stopped the check `second`" in answer.err
+    assert "stopped the check <code>second</code>" in page.read_text()
+    assert ElementTree.parse(junit).find(".//testcase[error]").get("name") == "second"
+    assert run("verify", f"{model}:Bad", "--deadlock", "--json").data["check"] is None
+    assert run("check", model, "--only", "fourth", "--json").data["check"] is None
+
+
+def test_the_run_of_a_model_error_replays_on_the_system_of_its_check(run, write):
+    model = write("m.gcl", OVERFLOW)
+    replay = (
+        "simulate",
+        model,
+        "--json",
+        "--replay",
+        write("r.json", run("check", model, "--json").out),
+    )
+    assert [step["values"] for step in run(*replay).data["steps"]] == [{"Bad.x": 1}]
+    assert run(*replay, "--only", "first").data["start"] == {"Still.y": False}
+
+
 def test_sweeps(run):
     data = run("explore", CHAIN, "--sweep", "N=0..3", "--json").data
     assert [p["checks"][0]["states"] for p in data["sweep"][1:]] == [3, 9, 27] and data[
