@@ -10,6 +10,7 @@ from kripke2ffa.api.subjects import Subject, examined, system_of
 from kripke2ffa.automata.assumptions import path_showing
 from kripke2ffa.automata.automaton import Automaton
 from kripke2ffa.base import budget
+from kripke2ffa.base.arrays import Array
 from kripke2ffa.base.budget import Limits
 from kripke2ffa.base.errors import InputError, warn
 from kripke2ffa.checking import building, simulation
@@ -17,7 +18,7 @@ from kripke2ffa.checking.preparing import watching
 from kripke2ffa.checking.results import Outcome, Recording, Result, common_constants
 from kripke2ffa.engine.kripke import Kripke
 from kripke2ffa.model.runs import Run
-from kripke2ffa.model.systems import System, for_states, stored_automaton, unobservable
+from kripke2ffa.model.systems import System, for_states, marking, stored_automaton, unobservable
 from kripke2ffa.report import NODES, graphviz, junit, page, pictures
 from kripke2ffa_translators import files, registry
 from kripke2ffa_translators.registry import PathLike
@@ -38,7 +39,9 @@ def save(
             return registry.save(program, path, options)
         automaton = _automaton_of(subject)
         if needs == "ffa" or (needs == "visible" and automaton.silent):
-            automaton = translate(automaton).with_claim()
+            marks, automaton = automaton.props.get("marked"), translate(automaton).with_claim()
+            if marks is not None and not marks.all() and "marked" not in automaton.props:
+                warn(f"{path} keeps only the traces, so all its states are marked")
         registry.save(automaton, path, options)
 
 
@@ -126,7 +129,18 @@ def _automaton_of(subject: Subject) -> Automaton:
     kripke = subject if isinstance(subject, Kripke) else explore(subject)
     return replace(
         kripke.automaton,
-        props={name: kripke.satisfying(prop) for name, prop in kripke.program.props.items()},
+        props=_props(kripke, system),
         uncontrollable=system.uncontrollable,
         unobservable=unobservable(system).intersection(system.alphabet),
     )
+
+
+def _props(kripke: Kripke, system: System) -> dict[str, Array]:
+    """An automaton is one component, so its prop `marked` must stand for those of all."""
+    props = {name: kripke.satisfying(prop) for name, prop in kripke.program.props.items()}
+    if namesakes := [name for name in props if name.rpartition(".")[2] == "marked"]:
+        marked = kripke.satisfying(marking(system))
+        if len(namesakes) == 1 and (props[namesakes[0]] == marked).all():
+            del props[namesakes[0]]  # or the short name would be ambiguous
+        props["marked"] = marked
+    return props

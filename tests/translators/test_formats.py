@@ -77,6 +77,38 @@ def test_props_are_written(extension, tmp_path):
     assert len(k.verify(k.load(tmp_path / f"m.{extension}"), reaches="settled").steps) == 1
 
 
+LEAVING = "var x : 0..1 = 0; prop marked = x != 1 && x < 1; [a] x == 0 -> x := 1;"
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        (f"component A {{ {LEAVING} }}", "fails"),
+        (
+            f"component A {{ {LEAVING} }} component B {{ prop marked = true; }} system S = B || A;",
+            "fails",
+        ),
+        (f"component A {{ {LEAVING} prop p(i : -1..1) = x == i; }}", "fails"),
+        (f"component A {{ process P {{ {LEAVING} }} }}", "holds"),
+    ],
+)
+def test_the_marking_is_written(gcl, tmp_path, text, verdict):
+    model = gcl(f"action a; {text}")
+    copies = [model, k.from_networkx(k.to_networkx(model))]
+    for extension in ("gcl", "dot", "ffa", "gen"):
+        k.save(model, tmp_path / f"copy.{extension}")
+        copies.append(k.load(tmp_path / f"copy.{extension}"))
+    assert [k.verify(copy, nonblocking=True).verdict for copy in copies] == [verdict] * 6
+
+
+@pytest.mark.parametrize("extension", ["ffa", "gen"])
+def test_a_marking_is_kept_by_its_short_name_or_dropped_with_a_warning(gcl, tmp_path, extension):
+    k.save(gcl(f"action a; component A {{ {LEAVING} }}"), path := tmp_path / f"copy.{extension}")
+    assert k.verify(k.load(path), always="marked").trace == ["a"]
+    with pytest.warns(k.ModelWarning, match="all its states are marked"):
+        k.save(gcl(f"action a; component A {{ {LEAVING} [tau] true -> x := 1; }}"), path)
+
+
 def test_networkx_both_ways():
     for twin in map(awkward, range(40)):
         back = naive.of(k.from_networkx(k.to_networkx(twin.build())))

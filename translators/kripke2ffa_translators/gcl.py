@@ -37,10 +37,9 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
     initial = automaton.initial.tolist()
     yield f"\ncomponent Automaton {{\n  var state : 0..{max(automaton.states - 1, 0)} = "
     yield f"{initial[0]};\n" if len(initial) == 1 else f"any;\n  initially {_among(initial)};\n"
-    for name, holds in zip(
-        _prop_names(list(automaton.props)), automaton.props.values(), strict=True
-    ):
-        yield f"  prop {name} = {_among(np.flatnonzero(holds).tolist())};\n"
+    names = _prop_names(list(automaton.props))
+    for name, holds in automaton.props.items():
+        yield f"  prop {names[name]} = {_among(np.flatnonzero(holds).tolist())};\n"
     used = set()
     for source, group in itertools.groupby(automaton.edges(), lambda edge: edge[0]):
         edges = list(group)
@@ -60,13 +59,13 @@ def write(automaton: Automaton, _: Options) -> Iterator[str]:
         yield "\nsystem Renamed = rename\n  " + ",\n  ".join(renamings) + "\nin Automaton;\n"
 
 
-def _prop_names(names: list[str]) -> list[str]:
-    """As short as they can be while still distinct."""
+def _prop_names(names: list[str]) -> dict[str, str]:
+    """As short as they can be while still distinct. `marked` has a meaning, and so stays."""
     short = [name.rpartition(".")[2] for name in names]
     for attempt in (short, [re.sub(r"\W+", "_", name) for name in names]):
         if len(set(attempt)) == len(names) and all(map(_NAME.fullmatch, attempt)):
-            return attempt
-    return [f"prop{number}" for number in range(len(names))]
+            return dict(zip(names, attempt, strict=True))
+    return {name: name if name == "marked" else f"prop{n}" for n, name in enumerate(names)}
 
 
 def _among(states: Sequence[int]) -> str:

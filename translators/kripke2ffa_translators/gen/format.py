@@ -213,7 +213,7 @@ class _Reader:
 
 
 def write(automaton: Automaton, _: Options) -> Iterator[str | bytes]:
-    """States are numbered from 1. Those in which every prop `marked` holds are marked."""
+    """States are numbered from 1. The prop `marked` marks them, or else all such as `A.marked`."""
     names = list(automaton.alphabet)
     if "" in names:
         raise InputError("a .gen file cannot hold an empty label")
@@ -223,6 +223,7 @@ def write(automaton: Automaton, _: Options) -> Iterator[str | bytes]:
     names = [f'"{html.escape(name, quote=False)}"' for name in names]
     states = f"<Consecutive> 1 {automaton.states} </Consecutive>" if automaton.states else ""
     marks = [holds for prop, holds in automaton.props.items() if prop.split(".")[-1] == "marked"]
+    marks = [automaton.props["marked"]] if "marked" in automaton.props else marks
     marked = " ".join(map(str, np.flatnonzero(np.all(marks, axis=0)) + 1)) if marks else states
     yield '<Generator name="kripke2ffa" ftype="System">\n<Alphabet>\n'
     for action, name in zip(automaton.alphabet, names, strict=True):
