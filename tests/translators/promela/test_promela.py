@@ -126,6 +126,7 @@ def test_other_checks_go_past_a_false_assertion(pml):
         ("init { goto there }", "unknown label `there`"),
         ("init { a: goto b; b: goto a }", "go round for ever"),
         ("init { break }", "in no loop"),
+        ("init { byte x; select (x : ² .. 3) }", "1:28: unexpected"),
         ("proctype P() { skip }", "must start with 1 to 255 processes"),
         ("proctype P(byte n) { skip } init { run P() }", "takes 1 values, not 0"),
         ("bit x; init { skip } never { x = 1 }", "can only test"),
@@ -144,6 +145,17 @@ def test_refusals_have_a_place_and_a_cause(text, error, pml):
         pml(text)
     assert error in str(caught.value)
     assert caught.value.position
+
+
+def test_a_name_that_holds_the_word_proctype_declares_none(pml):
+    model = pml("byte nproctypes, x; init { x = nproctypes\n again: x = 1 - x; goto again }")
+    assert k.verify(model, reaches="x == 1")
+
+
+@pytest.mark.parametrize("name", ["f(", ""])
+def test_a_macro_that_cannot_be_defined(write, name):
+    with pytest.raises(k.InputError, match="cannot define the macro"):
+        k.load(write("m.pml", "init { skip }"), {name: "1"})
 
 
 def test_macros_and_includes(pml, write):

@@ -14,6 +14,7 @@ from kripke2ffa_translators.promela.words import Piece, Word, words_in
 Include = Callable[[str, Position], Source]
 
 _SETTING_UP = threading.Lock()  # the parser generator under pcpp builds in global variables
+_BROKEN = (IndexError, AttributeError, TypeError)  # how pcpp meets some broken directives
 _UNUSUAL_BREAKS = re.compile("[\v\f\x1c-\x1e\x85\u2028\u2029]")  # pcpp would count them as lines
 
 
@@ -32,8 +33,11 @@ class Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
         self._latest: Any = None
         self.definitions = {name: f"{name} {text}" for name, text in given.items()}
         self.mentioned: set[str] = set()
-        for definition in self.definitions.values():
-            super().define(definition)
+        for name, definition in self.definitions.items():
+            try:
+                super().define(definition)
+            except _BROKEN:
+                raise InputError(f"-D cannot define the macro `{name}` like this") from None
 
     def words(self, place: Locator) -> list[Word]:
         pieces: list[Piece] = []
@@ -49,7 +53,7 @@ class Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
                     pieces.append(Piece(" ", at, literal=False))
                 pieces.append(Piece(str(token.value), at, literal=not macros))
                 before = macros
-        except (IndexError, AttributeError, TypeError):  # how pcpp meets some broken directives
+        except _BROKEN:
             at = self._position(self._latest) if self._latest else place.at(1, 1)
             raise InputError("the preprocessor cannot read this", at) from None
         return words_in(pieces)

@@ -48,7 +48,8 @@ _GRAMMAR = Grammar(__package__, "promela.lark", ["file", "condition"], _hint)
 
 def parse_file(words: Sequence[Word], start: Position) -> tuple[Node, Listing]:
     words = _Inlines().expanded(_supported(words))
-    proctypes = {b.text for a, b in itertools.pairwise(words) if "proctype" in a.text}
+    pairs = itertools.pairwise(words)
+    proctypes = {name.text for word, name in pairs if word.text in ("proctype", "D_proctype")}
     listing = Listing.of(list(_punctuated(_remote(words, proctypes))), start)
     return _GRAMMAR.parse(listing, "file"), listing
 
@@ -156,8 +157,9 @@ def _arguments(words: Sequence[Word]) -> list[list[Word]]:
 def _choice(words: Sequence[Word], at: int) -> list[Word]:
     """SPIN makes a `select` one step, not a loop, only if it is this plain and its range short."""
     match _texts(words, at + 1, 7):
-        case ["(", name, ":", low, "..", high, ")"] if name.isalnum() and (low + high).isdigit():
-            if len(low + high) < 20 and 0 <= int(high) - int(low) <= _FEW_CHOICES:
+        case ["(", name, ":", low, "..", high, ")"] if name.isalnum():
+            numbers = re.fullmatch("[0-9]{2,19}", low + high)
+            if numbers and 0 <= int(high) - int(low) <= _FEW_CHOICES:
                 options = (f":: {name} = {value}" for value in range(int(low), int(high) + 1))
                 return words[at].added(f"if {' '.join(options)} fi")
     return []
