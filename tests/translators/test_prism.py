@@ -114,6 +114,13 @@ def test_bad_renamings(prism, renaming, message):
         prism(f"formula f = x; module m x : bool; endmodule module n = m [{renaming}] endmodule")
 
 
+def test_init_may_use_a_formula_over_later_variables(prism):
+    model = prism(
+        "formula f = y; module m x : [0..2]; y : [0..2]; endmodule init x = f & y > 0 endinit"
+    )
+    assert states(model) == 2 and k.verify(model, always="x = y")
+
+
 def test_the_built_in_labels(prism):
     model = prism("""
         module m x : [0..2]; [a] x < 2 -> (x'=x+1); endmodule

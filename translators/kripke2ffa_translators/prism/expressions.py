@@ -202,10 +202,14 @@ class Names:
         if name not in self.values:
             self.values[name] = None
             node, own = self.declared[name], replace(self, place=self.inside or self.place)
-            if node.data == "formula":
-                self.values[name] = own.typed(node.children[1])
-            else:
-                self.values[name] = (own.renaming({}) if self.renamed else own)._constant(node)
+            try:
+                if node.data == "formula":
+                    self.values[name] = own.typed(node.children[1])
+                else:
+                    self.values[name] = (own.renaming({}) if self.renamed else own)._constant(node)
+            except InputError:
+                del self.values[name]  # it may be asked for again, once its variables are declared
+                raise
         if (typed := self.values[name]) is None:
             raise InputError(f"`{name}` is defined in terms of itself", at)
         caps.UNROLLING.check(typed.value.size, at)
