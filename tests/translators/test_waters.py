@@ -225,6 +225,7 @@ ENTITY = '<!DOCTYPE Module [<!ENTITY e SYSTEM "other.txt">]><Module Name="&e;"/>
         (module(X)[:-30], "cut short"),
         ("<Automata/>", "expected a <Module>"),
         (module(tag("Conditional")), "<Conditional> is not supported"),
+        (module(X).replace('"=="', '"number"'), "`Operator` cannot be `number`"),
         (module(X, X), "two components are named `x`"),
         (module(automaton("A", ("p", "c", "p"))), "unknown event `c`"),
         (module(automaton("A", ("p", "a[0]", "p"))), "too many indices"),

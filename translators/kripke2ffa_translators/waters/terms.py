@@ -11,6 +11,9 @@ IDENTIFIERS = ("SimpleIdentifier", "IndexedIdentifier", "QualifiedIdentifier")
 NEXT = "'"
 """`x'` is the value of `x` after the step."""
 
+_ASSIGNMENTS = ("=", "+=", "-=", "&=", "|=")
+_BINARY = (*"+-*/%&|<>", "==", "!=", "<=", ">=", "..", *_ASSIGNMENTS)
+
 
 @dataclass(frozen=True, slots=True)
 class Term:
@@ -77,7 +80,7 @@ def term_of(element: Element) -> Term:
         case "UnaryExpression", 1:
             return Term(element.choice("Operator", ("-", "!", NEXT)), args, "", at)
         case "BinaryExpression", 2:
-            return Term(element["Operator"], args, "", at)
+            return Term(element.choice("Operator", _BINARY), args, "", at)
         case "FunctionCallExpression", _:
             return Term(element.choice("FunctionName", ("\\ite", "\\min", "\\max")), args, "", at)
     raise element.unexpected()
@@ -85,7 +88,7 @@ def term_of(element: Element) -> Term:
 
 def action_of(term: Term) -> Term:
     """An assignment as the condition that it puts on the next state: `x += 1` is `x' == x + 1`."""
-    if term.kind not in ("=", "+=", "-=", "&=", "|="):
+    if term.kind not in _ASSIGNMENTS:
         raise InputError("an action must be an assignment", term.position)
     target, value = term.args
     if term.kind != "=":
