@@ -83,4 +83,4 @@ def from_networkx(
     from kripke2ffa_translators.graphs import from_graph  # networkx is slow to import
 
     with budget.enforce():
-        return from_graph(graph, [initial] if isinstance(initial, str) else initial, label)
+        return from_graph(graph, [initial] if isinstance(initial, str | int) else initial, label)

@@ -109,6 +109,17 @@ def test_a_marking_is_kept_by_its_short_name_or_dropped_with_a_warning(gcl, tmp_
         k.save(gcl(f"action a; component A {{ {LEAVING} [tau] true -> x := 1; }}"), path)
 
 
+@pytest.mark.parametrize(("node", "trace"), [(0, ["a"]), (1, [])])
+def test_one_initial_node_needs_no_list(node, trace):
+    automaton = k.from_networkx(nx.DiGraph([(0, 1, {"label": "a"})]), node)
+    assert k.verify(automaton, deadlock=True).trace == trace
+
+
+def test_the_output_of_a_moore_machine_must_be_text(write):
+    with pytest.raises(k.InputError, match="not UTF-8"):
+        k.load(write("m.dot", 'digraph { a [label="a|&#55296;"]; a -> a [label=x] }'))
+
+
 def test_networkx_both_ways():
     for twin in map(awkward, range(40)):
         back = naive.of(k.from_networkx(k.to_networkx(twin.build())))

@@ -48,7 +48,8 @@ def read(file: Input) -> Model:
         builder.state(name, props=_listed(graph, attributes, "props"))
         builder.state(entry[name], initial=name in initial)
         if name in outputs:
-            builder.transition(entry[name], f"/{outputs[name]}", name)
+            output = checked_text(f"/{outputs[name]}", graph.place.at(1, 1))
+            builder.transition(entry[name], output, name)
     silent = SILENT if file.options.silent is None else ("", canonical(file.options.silent))
     for edge in steps:
         label = checked_text(_label(edge), graph.place.at(1, 1))
