@@ -85,6 +85,13 @@ def test_real_arithmetic_reaches_promela_as_a_table(write, tmp_path):
     assert spin(model, tmp_path) == k.count(model).counts["states"] == 4
 
 
+def test_the_least_integer_keeps_its_value(write, tmp_path):
+    model = k.load(
+        write("least.pml", "int x; init { x = -2147483647 - 1; x != -2147483647; x = 0 }")
+    )
+    assert spin(model, tmp_path) == k.count(model).counts["states"] == 5
+
+
 def nested_effects(sequential):
     """A model with each kind of effect, whose states depend on the order of its writes."""
     x, y, n = (ex.cell(Variable(name, Domain(0, 15), (1,))) for name in "xyn")

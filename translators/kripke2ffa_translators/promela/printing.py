@@ -15,9 +15,9 @@ from kripke2ffa.model.expressions import Cell, Checked, Const, Expr, Lookup, Op
 from kripke2ffa.model.operators import DIVISIONS
 from kripke2ffa.model.program import Program
 from kripke2ffa.model.runs import ModelError
-from kripke2ffa.model.variables import Domain, Variable
+from kripke2ffa.model.variables import Variable
+from kripke2ffa_translators.integers import INT
 
-INT = Domain(-(2**31) + 1, 2**31 - 1)
 _INFIX = {"truncdiv": "/", "truncmod": "%", "and": "&&", "or": "||"}
 _TABLE_ENTRIES = 4096  # SPIN's parser overflows on a list of 10,000
 
@@ -29,9 +29,15 @@ def _needs_table(node: Expr) -> bool:
 
 
 def fitting(number: int) -> int:
-    if not INT.low - 1 <= number <= INT.high:
+    if not INT.low <= number <= INT.high:
         raise InputError(f"Promela's integers have 32 bits, and the model can reach {number}")
-    return max(number, INT.low)
+    return number
+
+
+def _literal(number: int) -> str:
+    if fitting(number) == INT.low:  # its magnitude is no `int`
+        return f"({number + 1} - 1)"
+    return str(number) if number >= 0 else f"({number})"
 
 
 class Expressions:
@@ -60,7 +66,7 @@ class Expressions:
         if isinstance(node, Checked):
             return args[0]
         if isinstance(node, Const):
-            return str(fitting(node.low)) if node.low >= 0 else f"({fitting(node.low)})"
+            return _literal(node.low)
         assert isinstance(node, Op)
         fitting(node.low), fitting(node.high)
         a, b = args[0], args[1]
@@ -110,7 +116,7 @@ class Expressions:
             conditions.append(f"{values[1]} != 0")
         elif isinstance(node, Checked):
             low, high = max(node.allowed.low, INT.low), min(node.allowed.high, INT.high)
-            conditions.append(f"{low} <= {values[0]} && {values[0]} <= {high}")
+            conditions.append(f"{_literal(low)} <= {values[0]} && {values[0]} <= {high}")
         return "(" + (" && ".join(c for c in conditions if c != "1") or "1") + ")"
 
     def _entry(self, entries: Sequence[int], index: str) -> str:

@@ -18,14 +18,10 @@ from kripke2ffa.model.initial import initial_states
 from kripke2ffa.model.program import NO_EVENT, Program, Rule
 from kripke2ffa.model.variables import Domain, Variable
 from kripke2ffa_translators.files import Options
-from kripke2ffa_translators.promela.printing import INT, Expressions, Statements, fitting
+from kripke2ffa_translators.integers import BYTE, INT, SHORT
+from kripke2ffa_translators.promela.printing import Expressions, Statements, fitting
 
-_TYPES = {
-    "bit": Domain(0, 1),
-    "byte": Domain(0, 255),
-    "short": Domain(-(2**15), 2**15 - 1),
-    "int": INT,
-}
+_TYPES = {"bit": Domain(0, 1), "byte": BYTE, "short": SHORT, "int": INT}
 _SPINS_OWN_BYTES = 1024  # its default for a whole state, so ample for its part of one
 
 
