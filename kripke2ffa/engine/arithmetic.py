@@ -42,6 +42,9 @@ def _integer(code: Assembly, node: Op, a: str, b: str) -> str:
 
 def _divide(code: Assembly, node: Op, a: str, b: str) -> str:
     quotient = node.name.endswith("div")
+    shift = node.args[1].low.bit_length() - 1
+    if node.name.startswith("floor") and shift >= 0 and b == str(1 << shift):
+        return code.let(f"ashr i64 {a}, {shift}" if quotient else f"and i64 {a}, {int(b) - 1}")
     if node.checked:
         code.leave_if(code.let(f"icmp eq i64 {b}, 0"), "error")
         lowest = code.let(f"icmp eq i64 {a}, {INT64.low}")

@@ -51,8 +51,12 @@ class Cells(Assembly):
         self._state: dict[Operand, str] = {}
 
     def field(self, node: Expr) -> Field | None:
-        if not isinstance(node, Cell) or not isinstance(node.args[0], Const):
-            return None
+        """None unless the node is such a cell."""
+        if isinstance(node, Cell) and isinstance(node.args[0], Const):
+            return self._first_field(node)
+        return None
+
+    def _first_field(self, node: Cell) -> Field:
         cell = self.layout.program.first_cell[node.variable] + node.args[0].low
         word, shift = divmod(int(self.layout.places[cell]), 64)
         return Field(word, shift, self.layout.domains[node.variable])
@@ -103,8 +107,8 @@ class Cells(Assembly):
 
     def _place(self, node: Cell, index: str) -> tuple[Operand, Operand]:
         """The word that holds a cell, and the cell's shift within it."""
-        if field := self.field(node):
-            return field.word, field.shift
+        if node.args[0].low == node.args[0].high:  # an index may be there only for its check
+            return self._first_field(node)[:2]
         first = self.layout.program.first_cell[node.variable]
         places = self.layout.places[first : first + node.variable.cells]
         (word, shift), size = divmod(int(places[0]), 64), bits(self.layout.domains[node.variable])

@@ -22,6 +22,7 @@ from kripke2ffa.engine.cells import COPY
 from kripke2ffa.engine.effects import Effects
 from kripke2ffa.engine.emitter import Emitter, Function
 from kripke2ffa.engine.layout import Layout
+from kripke2ffa.engine.offers import short_guards
 from kripke2ffa.engine.stages import Staging
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.commands import Command, Stage
@@ -143,7 +144,7 @@ class _Rules:
         self.code, self.staging = code, staging
         self.words, self.positions = code.layout.words, positions
         self.count, self._effects = self.code.slot(), Effects(self.code)
-        self._limit = "%room"
+        self._limit, self._short = "%room", dict[Command, Expr]()
 
     def function(self, name: str, rules: Sequence[_Pending]) -> str:
         """Room for one row of each rule is asked for once. Only rules that choose ask again."""
@@ -151,6 +152,7 @@ class _Rules:
         self._limit = code.let(f"sub i64 %room, {sum(_single(item.rule) for item in rules)}")
         code.leave_if(code.let(f"icmp slt i64 {self._limit}, 0"), "full")
         code.store(0, self.count)
+        self._short = short_guards(code, (item.rule for item in rules))
         self._dispatch(rules, _SWITCH_DEPTH, done)
         code.start(done)
         code.lines.append(f"ret i64 {code.load(self.count)}")
@@ -198,9 +200,13 @@ class _Rules:
 
     def _rule(self, item: _Pending, done: str) -> None:
         code, resume, chosen = self.code, done, {}
+        for part in item.rule.parts:
+            if len(part) > 1 and all(command in self._short for command in part):
+                code.require(ex.any_of(self._short[command] for command in part), done)
         for number, part in enumerate(item.rule.parts):
             if _plain(part):
-                code.require(part[0].guard if number else ex.all_of(item.guard), done)
+                untested = part[0].guard if number else ex.all_of(item.guard)
+                code.require(self._short.get(part[0], untested), done)
             else:
                 chosen[number] = code.slot()
                 resume = self._choose(part, chosen[number], none=done, exhausted=resume)
@@ -229,7 +235,7 @@ class _Rules:
         code.store(-1, chosen)
         for number, command in enumerate(part):
             resumes[number] = following = code.name()
-            guard = command.guard
+            guard = self._short.get(command, command.guard)
             if command.loop:
                 before, guard = _split_at_counter(guard)
                 code.require(before, following)

@@ -21,8 +21,8 @@ from kripke2ffa.jit import target
 # What it takes to optimise each byte of a module's text.
 _SECONDS, _BYTES = 2e-6, 50
 
-PATIENCE = 4
-"""Optimising saves about a tenth of a search, so it waits for one this many times as long."""
+PATIENCE = 2
+"""Optimising seldom saves over a third of a search, so it waits for one this many times as long."""
 
 _ENTRY = """define i64 @entry(ptr %state, ptr %out, i64 %room, ptr %fired) nounwind {{
 %better = load atomic ptr, ptr inttoptr (i64 {better} to ptr) acquire, align 8

@@ -235,5 +235,7 @@ def equal(a: Typed, b: Typed) -> Expr:
     if isinstance(a, Listed) or (not isinstance(b, Listed) and joined(a.type, b.type) == b.type):
         a, b = b, a
     other = converted(b, a.type)
-    pairs = zip(leaves_of(a), other.leaves, strict=True)
-    return ex.all_of([other.fits, *(ex.apply("==", x, y) for x, y in pairs)])
+    tests = [ex.apply("==", x, y) for x, y in zip(leaves_of(a), other.leaves, strict=True)]
+    if isinstance(a.type, ListOf) and isinstance(b.type, ListOf) and not b.type.capacity:
+        tests[1:] = (test for test in tests[1:] if test.fallible)  # an empty list has no contents
+    return ex.all_of([other.fits, *tests])
