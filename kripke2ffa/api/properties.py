@@ -85,7 +85,7 @@ class Property:
             return Condition("always", system, condition(self.always))
         if self.reaches is not None:
             return Condition("reaches", system, condition(self.reaches))
-        from kripke2ffa.language import formulas  # pyparsing is slow to import
+        from kripke2ffa.language import formulas  # lark is slow to import
 
         logic: Literal["ltl", "ctl"] = "ctl" if self.ltl is None else "ltl"
         formula = formulas.parse(logic, _place("<formula>", self._given[logic]), system, parse)

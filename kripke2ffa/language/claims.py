@@ -7,6 +7,7 @@ from typing import get_args
 from lark import Token, Tree
 
 from kripke2ffa.base.errors import InputError, Locator, Position, Source
+from kripke2ffa.language import formulas
 from kripke2ffa.language.conditions import Conditions
 from kripke2ffa.language.declarations import plain_constant
 from kripke2ffa.language.names import Names
@@ -52,8 +53,6 @@ class Claims:
             case "controllable", [plant]:
                 return document.Controllable(system, self._systems.whole(plant, self._scope))
             case "temporal", [logic, text, fair]:
-                from kripke2ffa.language import formulas  # pyparsing is slow to import
-
                 place = self._scope.place
                 if fair and logic == "ctl":
                     raise InputError("fairness applies only to `ltl`", place(fair))

@@ -43,6 +43,16 @@ class _WholeWords(lark.lark.PostLex):
             yield token
 
 
+def cached_parser(name: str, grammar: str, **options: Any) -> lark.Lark:
+    # Named by its text, or two installed versions would keep replacing each other's tables.
+    stamp, folder = (
+        f"{zlib.crc32(grammar.encode()):x}.{sys.implementation.cache_tag}",
+        cache_folder(),
+    )
+    tables = str(folder / f"{name}.{stamp}") if folder else ""
+    return lark.Lark(grammar, parser="lalr", cache=tables or False, **options)
+
+
 class Grammar:
     """An LALR grammar in a package's resources. Every rule must keep a token, for its position."""
 
@@ -51,13 +61,8 @@ class Grammar:
 
     @cached_property
     def _parser(self) -> lark.Lark:
-        folder, text = cache_folder(), self._file.read_text("utf-8")
-        # Named by its text, or two installed versions would keep replacing each other's tables.
-        stamp = f"{zlib.crc32(text.encode()):x}.{sys.implementation.cache_tag}"
-        tables = str(folder / f"{self._file.name}.{stamp}") if folder else ""
-        return lark.Lark(
-            text, parser="lalr", start=self._starts, postlex=_WholeWords(), cache=tables or False
-        )
+        text = self._file.read_text("utf-8")
+        return cached_parser(self._file.name, text, start=self._starts, postlex=_WholeWords())
 
     def parse(self, place: Locator, start: str) -> Node:
         try:

@@ -287,7 +287,6 @@ def test_nothing_is_imported_before_it_is_needed():
         "dask",
         "distributed",
         "networkx",
-        "pyparsing",
         *["psutil"] * (sys.platform == "linux"),
     }
 
