@@ -67,14 +67,15 @@ def spread_goals(space: Space, status: Array, roots: Array, *, cycles: bool = Fa
     _run(space, task)
 
 
-def dive(space: Space, *, idle_first: bool) -> None:
-    """Fills a sample depth first from its initial nodes.
+def dive(space: Space, *, idle_first: bool) -> Array:
+    """Fills a sample depth first from its initial nodes. Gives the mask of those on a cycle.
 
     Going on with the monitor finds long cycles. Going on idle finds those that begin far away.
     """
     status, roots = np.full(space.size, OPEN, np.uint8), np.ones(space.initial, np.bool_)
-    task = _Task(status, roots, np.zeros(0, np.uint32), False, aligned(1, np.int64))
+    task = _Task(status, roots, np.zeros(space.size, np.uint32), False, aligned(1, np.int64))
     _run(space, task, idling=True, first_rank=int(idle_first))
+    return task.component.astype(np.bool_)
 
 
 def cyclic_components(

@@ -107,6 +107,7 @@ class _Hunt:
         self._wrong, self._places, self._query = product
         self._duties = [*self._wrong.duties, *assumed]
         self._found: tuple[Space, Path] | None = None
+        self._dived = 0
 
     def answer(self) -> Answer:
         """Its run is a prefix if the search comes to one first."""
@@ -127,6 +128,9 @@ class _Hunt:
         if self.search(Space.of(search, min(first, expanded)), search.revisited):
             return True
         size = min(max(SMALLEST_LOOK, stored // _DEEP_STATES), limit)
+        if size < 2 * self._dived:  # it would go much the same way again
+            return False
+        self._dived = size
         return any(self._dive(search, size, idle_first=order) for order in (False, True))
 
     def _dive(self, search: Search, size: int, *, idle_first: bool) -> bool:
@@ -136,8 +140,7 @@ class _Hunt:
         store.add(initial[owing])  # first, since no cycle is accepted among the idle states
         store.add(initial[~owing])
         sample = Space(search.machine, store, len(store), size, grows=True)
-        dive(sample, idle_first=idle_first)
-        return self.search(sample, np.ones(len(store), np.bool_))
+        return self.search(sample, dive(sample, idle_first=idle_first))
 
     def search(self, space: Space, nodes: Array) -> bool:
         """Starts from those nodes of the mask that owe something, but nothing hopeless."""
