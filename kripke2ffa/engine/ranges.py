@@ -191,6 +191,8 @@ class _Analysis:
 
     def _join(self, key: _Key, interval: Interval) -> None:
         old, domain = self.known.get(key), key[0].domain
+        if old and old[0] <= interval[0] and interval[1] <= old[1]:
+            return
         least, most = (min(max(end, domain.low), domain.high) for end in interval)
         low, high = _hull(old or (least, most), (least, most))
         if (low, high) == old:
@@ -235,10 +237,13 @@ class _State:
         self.variables[variable] = (
             _hull(self.whole(variable), interval) if variable.shape else interval
         )
-        self.cells = {cell: known for cell, known in self.cells.items() if cell[0] is not variable}
+        if self.cells:
+            self.cells = {at: known for at, known in self.cells.items() if at[0] is not variable}
 
     def interval(self, node: Expr) -> Interval:
         low, high = node.low, node.high
+        if isinstance(node, Const):
+            return low, high
         if isinstance(node, Cell):
             index = node.args[0]
             known = self.cells.get((node.variable, index.low)) if isinstance(index, Const) else None
