@@ -1,15 +1,13 @@
 """Reading and writing the cells of packed states, as LLVM instructions."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.assembly import Assembly, Operand
 from kripke2ffa.engine.layout import Layout, bits, signed
-from kripke2ffa.model.expressions import Cell, Const, Expr
-from kripke2ffa.model.variables import Domain
+from kripke2ffa.model.expressions import Cell
 
 _FEW_WORDS = 4  # so many stay in registers
 
@@ -19,23 +17,6 @@ call void @llvm.memcpy.p0.p0.i64(ptr align 8 %row, ptr align 8 %state, i64 {size
 ret void
 }}
 """
-
-
-class Field(NamedTuple):
-    """The bits of a cell with a constant index. They hold its value less the domain's lowest."""
-
-    word: int
-    shift: int
-    domain: Domain
-
-    @property
-    def mask(self) -> int:
-        return (1 << bits(self.domain)) - 1 << self.shift
-
-    def holding(self, value: int) -> int | None:
-        """None if there is no room for the value."""
-        fits = self.domain.low <= value <= self.domain.high
-        return value - self.domain.low << self.shift if fits else None
 
 
 Patches = dict[int, tuple[int, int]]
@@ -50,20 +31,8 @@ class Cells(Assembly):
         self.layout, self.row = layout, "%state"
         self._state: dict[Operand, str] = {}
 
-    def field(self, node: Expr) -> Field | None:
-        """None unless the node is such a cell."""
-        if isinstance(node, Cell) and isinstance(node.args[0], Const):
-            return self._first_field(node)
-        return None
-
-    def _first_field(self, node: Cell) -> Field:
-        cell = self.layout.program.first_cell[node.variable] + node.args[0].low
-        word, shift = divmod(int(self.layout.places[cell]), 64)
-        return Field(word, shift, self.layout.domains[node.variable])
-
-    def in_place(self, field: Field, mask: int) -> str:
-        """Some bits of the field, where they lie in its word."""
-        return self.let(f"and i64 {self._word_of(self.row, field.word)}, {signed(mask)}")
+    def bits_of(self, word: int, mask: int) -> str:
+        return self.let(f"and i64 {self._word_of(self.row, word)}, {signed(mask)}")
 
     def read(self, node: Cell, index: str) -> str:
         (word, shift), domain = self._place(node, index), self.layout.domains[node.variable]
@@ -108,7 +77,7 @@ class Cells(Assembly):
     def _place(self, node: Cell, index: str) -> tuple[Operand, Operand]:
         """The word that holds a cell, and the cell's shift within it."""
         if node.args[0].low == node.args[0].high:  # an index may be there only for its check
-            return self._first_field(node)[:2]
+            return self.layout.first_field(node)[:2]
         first = self.layout.program.first_cell[node.variable]
         places = self.layout.places[first : first + node.variable.cells]
         (word, shift), size = divmod(int(places[0]), 64), bits(self.layout.domains[node.variable])

@@ -34,7 +34,7 @@ class Effects:
     def _added(self, effect: Effect, patches: Patches) -> bool:
         if not isinstance(effect, Update) or not isinstance(effect.value, Const):
             return False
-        field = self._code.field(effect.target)
+        field = self._code.layout.field(effect.target)
         if field is None or (filling := field.holding(effect.value.low)) is None:
             return False
         hole, earlier = patches.get(field.word, (0, 0))

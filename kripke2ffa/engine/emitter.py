@@ -7,6 +7,7 @@ from kripke2ffa.engine import arithmetic
 from kripke2ffa.engine.assembly import ERROR, double
 from kripke2ffa.engine.cells import Cells
 from kripke2ffa.engine.layout import Layout, signed
+from kripke2ffa.engine.masks import Masked, joined, masked
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.expressions import Cell, Checked, Const, Counter, Expr, Lookup, Op
 from kripke2ffa.model.operators import COMPARISONS
@@ -41,20 +42,27 @@ class Emitter(Cells):
 
     def require(self, condition: Expr, otherwise: str) -> None:
         """Goes on if the condition is true, and else to the block `otherwise`."""
-        for part in (condition,) if _eager(condition) else ex.operands("and", condition):
-            if not part.always_true:
+        if _eager(condition):
+            parts: list[Expr | Masked] = [condition]
+        else:
+            parts = joined(self.layout, "and", ex.operands("and", condition))
+        for part in parts:
+            if isinstance(part, Masked) or not part.always_true:
                 self._branch(part, False, otherwise)
 
-    def test(self, node: Expr) -> str:
+    def test(self, node: Expr | Masked) -> str:
         """A boolean as an `i1`."""
+        if isinstance(node, Expr):
+            node = masked(self.layout, node) or node
+        if isinstance(node, Masked):
+            found, order = self.bits_of(node.word, node.mask), _UNSIGNED_ORDER[node.relation]
+            return self.let(f"icmp {order} i64 {found}, {signed(node.expected)}")
         if junction := _negated(node):
             return self.let(f"xor i1 {self.test(junction)}, true")
         if isinstance(node, Op) and node.name in _ORDER:
-            return self._in_place(node) or self._comparison(node)
+            return self._comparison(node)
         if isinstance(node, Op) and node.name in _JUNCTIONS:
             return self._called(node) if self._is_shared(node) else self._junction(node)
-        if (field := self.field(node)) and field.domain.low == 0:
-            return self.let(f"icmp ne i64 {self.in_place(field, field.mask)}, 0")
         return self.let(f"icmp ne i64 {self.value(node)}, 0")
 
     def value(self, node: Expr) -> str:
@@ -116,21 +124,7 @@ class Emitter(Cells):
             return self.let(f"fcmp {_REAL_ORDER[node.name]} double {a}, {b}")
         return self.let(f"icmp {_ORDER[node.name]} i64 {a}, {b}")
 
-    def _in_place(self, node: Op) -> str | None:
-        """Compares a cell, or some of its bits, with a constant, in place. None for all else."""
-        left, right, mask = *node.args, -1
-        match left:
-            case Op(name="&", args=(whole, Const(low=mask))):
-                left = whole
-        field = self.field(left)
-        if field is None or not isinstance(right, Const) or (mask != -1 and field.domain.low):
-            return None
-        if (expected := field.holding(right.low)) is None:
-            return None
-        found = self.in_place(field, field.mask & mask << field.shift)
-        return self.let(f"icmp {_UNSIGNED_ORDER[node.name]} i64 {found}, {signed(expected)}")
-
-    def _branch(self, node: Expr, wanted: bool, block: str) -> None:
+    def _branch(self, node: Expr | Masked, wanted: bool, block: str) -> None:
         """Goes to the block if the node's truth is the one `wanted`, and else goes on."""
         if junction := _negated(node):
             self._branch(junction, not wanted, block)
@@ -143,18 +137,19 @@ class Emitter(Cells):
         """`_branch`, which stops at the first operand that decides."""
         deciding = junction.name == "or"
         decided = block if wanted == deciding else self.name()
-        for operand in junction.args[:-1]:
+        *earlier, last = joined(self.layout, junction.name, junction.args)
+        for operand in earlier:
             self._branch(operand, deciding, decided)
-        self._branch(junction.args[-1], wanted, block)
+        self._branch(last, wanted, block)
         if decided != block:
             self.jump(decided)
             self.start(decided)
 
     def _junction(self, node: Op) -> str:
         if _eager(node):
-            result = self.test(node.args[0])
-            for arg in node.args[1:]:
-                result = self.let(f"{node.name} i1 {result}, {self.test(arg)}")
+            result, *others = map(self.test, joined(self.layout, node.name, node.args))
+            for other in others:
+                result = self.let(f"{node.name} i1 {result}, {other}")
             return result
         yes, done = self.name(), self.name()
         self._in_turn(node, True, yes)
@@ -187,7 +182,7 @@ def _is_lazy(node: Op) -> bool:
     return node.name in _JUNCTIONS and not _eager(node)
 
 
-def _negated(node: Expr) -> Op | None:
+def _negated(node: Expr | Masked) -> Op | None:
     """The junction, if the node is the negation of one."""
     match node:
         case Op(name="==", args=(Op(name="and" | "or") as junction, Const(low=0))):

@@ -8,6 +8,7 @@ import numpy as np
 
 from kripke2ffa.base import caps
 from kripke2ffa.base.arrays import Array
+from kripke2ffa.model.expressions import Cell, Const, Expr
 from kripke2ffa.model.initial import factors
 from kripke2ffa.model.program import Program, State
 from kripke2ffa.model.variables import Domain, Variable
@@ -71,6 +72,23 @@ def leaves(tree: Tree) -> list[list[int]]:
     return [tree] if isinstance(tree, list) else leaves(tree[0]) + leaves(tree[1])
 
 
+class Field(NamedTuple):
+    """The bits of one cell. They hold its value less the domain's lowest."""
+
+    word: int
+    shift: int
+    domain: Domain
+
+    @property
+    def mask(self) -> int:
+        return (1 << bits(self.domain)) - 1 << self.shift
+
+    def holding(self, value: int) -> int | None:
+        """None if there is no room for the value."""
+        fits = self.domain.low <= value <= self.domain.high
+        return value - self.domain.low << self.shift if fits else None
+
+
 class Layout:
     """A cell holds its value less its domain's lowest, at bit `places[cell]` of the row."""
 
@@ -86,6 +104,17 @@ class Layout:
                 used += sizes[cell]
         lows = [self.domains[v].low for v in program.variables for _ in range(v.cells)]
         self._fields = list(zip(self.places.tolist(), sizes, [*lows, 0], strict=True))
+
+    def field(self, node: Expr) -> Field | None:
+        """None unless the node is a cell with a constant index."""
+        if isinstance(node, Cell) and isinstance(node.args[0], Const):
+            return self.first_field(node)
+        return None
+
+    def first_field(self, node: Cell) -> Field:
+        """That of the first cell that the index can pick."""
+        place = self._fields[self.program.first_cell[node.variable] + node.args[0].low][0]
+        return Field(place >> 6, place & 63, self.domains[node.variable])
 
     def unpack(self, row: Array) -> State:
         words, fields = row.tolist(), self._fields[:-1]

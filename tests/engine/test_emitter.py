@@ -9,6 +9,7 @@ import pytest
 
 import kripke2ffa as k
 from kripke2ffa.engine import codegen, offers
+from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.layout import Layout, plain_packing
 from kripke2ffa.engine.machine import compiled_condition
 from kripke2ffa.model import expressions as ex
@@ -48,6 +49,42 @@ def test_cells_against_constants(gcl, one_budget, seed):
         assert compiled_condition(layout, condition)(rows).tolist() == expected
         seen.update(expected)
     assert seen[0] and seen[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_junctions_of_tests_on_one_word(gcl, one_budget, seed):
+    rng = random.Random(seed)
+    declared = "var a : array[0..5] of bool = false; var b : array[0..2] of 0..3 = 0;"
+    program = flatten(gcl(f"component C {{ {declared} var c : -1..0 = 0; }}").system)
+    layout, (a, b, c) = Layout(program, plain_packing(program, 0)), program.variables
+    states = [tuple(rng.choice(v.domain.values) for _, v in program.cells) for _ in range(100)]
+    rows, seen = np.array([layout.pack(state) for state in states]), Counter()
+
+    def condition(depth):
+        flag, small = (ex.cell(v, [ex.const(rng.randrange(v.cells))]) for v in (a, b))
+        if depth and rng.random() < 0.7:
+            operands = [condition(depth - 1) for _ in range(rng.choice([2, 3, 9]))]
+            junction = rng.choice([ex.all_of, ex.any_of])(operands)
+            return junction if rng.random() < 0.7 else ex.negation(junction)
+        bits = ex.apply("&", small, ex.const(rng.randrange(4)))
+        risky = ex.apply("floordiv", ex.const(3), small)
+        left = rng.choice([flag, flag, small, bits, bits, ex.cell(c), risky])
+        test = ex.apply(
+            rng.choice(["==", "!=", "==", "!=", "<"]), left, ex.const(rng.randint(-1, 2))
+        )
+        return rng.choice([flag, test, test])
+
+    def outcome(condition, state):
+        try:
+            return interpreter.evaluate(program, condition, state)
+        except k.ModelError:
+            return ERROR
+
+    for tested in (condition(rng.randint(1, 2)) for _ in range(60)):
+        expected = [outcome(tested, state) for state in states]
+        assert compiled_condition(layout, tested)(rows).tolist() == expected
+        seen.update(expected)
+    assert seen.keys() == {0, 1, ERROR}
 
 
 def test_offers(gcl, tier, monkeypatch):
