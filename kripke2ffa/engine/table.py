@@ -91,7 +91,7 @@ def lengthened(table: Table, needed: int, budget: Budget) -> Table:
     wanted = max(table.capacity, 1 << 13)
     while wanted < needed:  # small tables grow fast to save time, and large ones slowly for memory
         wanted = (
-            4 * wanted if wanted < 1 << 23 else 2 * wanted if wanted < 1 << 24 else wanted * 3 // 2
+            4 * wanted if wanted < 1 << 23 else 2 * wanted if wanted < 1 << 25 else wanted * 3 // 2
         )
     affordable = int((budget.free_memory() + width * count) / (width + 4 / _LOAD))
     capacity, log = min(wanted, affordable, _MAX_KEYS), table.log
