@@ -26,7 +26,7 @@ class Monitor(NamedTuple):
 
     Output 1 + i says whether choice i mattered, which only earlier choices may decide. Unless
     `settled` is 0, a move to memory 0 leads there instead, and such a state is the search's goal.
-    A search with a `cyclic` monitor notes where cycles may close.
+    A search with a `cyclic` monitor notes where cycles may close. Without outputs, it stays idle.
     """
 
     reading: Reading
@@ -102,6 +102,8 @@ def follow(
 
     An idle state's own steps come first.
     """
+    if len(room.facts.outputs) == 0:
+        return count
     word, shift, last = unsigned(place >> 6), place & 63, unsigned(len(state))
     stays = memory == 0 and follower.idling
     quiet_moves = 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array, mask_of
+from kripke2ffa.checking.temporal import leads
 from kripke2ffa.checking.temporal.circuits import Circuit, sum_of, trying
 from kripke2ffa.checking.temporal.components import cyclic_components, spread_goals
 from kripke2ffa.checking.temporal.paths import Path, back_to, nearest, onward, run_of, status_of
@@ -56,10 +57,9 @@ class _LastStep:
         for number, event in enumerate(program.events if afters else ()):
             events[frozenset(a for a in afters if event.action in a.actions)].add(number)
         self._kinds, reading = list(events), Reading()
-        kinds = list(enumerate(events.values()))[1:]
-        reading.outputs.append(
-            sum_of((reading.taken(Steps(frozenset(own))), n) for n, own in kinds)
-        )
+        if kinds := list(enumerate(events.values()))[1:]:
+            taken = ((reading.taken(Steps(frozenset(own))), n) for n, own in kinds)
+            reading.outputs.append(sum_of(taken))
         self.monitor = Monitor(reading, len(kinds).bit_length())
 
     def truths(self, space: Space, asked: list[Atom]) -> dict[Formula, Array]:
@@ -135,9 +135,11 @@ class _Labelling:
                 return self._before(self._truth(p), asked)
         if formula not in self._statuses:
             self._statuses[formula] = self._status(formula)
-        status, cycles = self._statuses[formula], formula.operator == "EG"
-        if cycles or (status == GOAL).any():
-            spread_goals(self._space, status, asked, cycles=cycles)
+        status = self._statuses[formula]
+        if formula.operator == "EG":
+            spread_goals(self._space, status, asked, cycles=True)
+        elif (status == GOAL).any():
+            leads.settle(self._space, status, asked)
         return np.asarray(asked & (status == GOAL))
 
     def _status(self, formula: Connective) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kripke2ffa.automata.rows import copy_row
 from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.assembly import FULL
@@ -28,7 +29,7 @@ from kripke2ffa.engine.search import Search
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
 from kripke2ffa.engine.successors import FINDING, ROWS, Buffers, Stepper, expand, memory_in
 from kripke2ffa.engine.table import BATCH
-from kripke2ffa.jit import helper, kernel
+from kripke2ffa.jit import helper, inline, kernel
 
 DONE, NEEDS_ROWS, NEEDS_STORE = 0, -1, -2
 """Why a kernel returns. After a need is met, it can be called again to go on."""
@@ -95,7 +96,7 @@ class Space:
         return Compiled(self.machine.layout, reading, lasting=self.size > _LARGE)
 
     def in_batches(
-        self, nodes: Array, job: Callable[["Walker", Array], None], marks: Marks | None = None
+        self, nodes: Array, job: Callable[["Walker", Array], object], marks: Marks | None = None
     ) -> None:
         """Gives the job all nodes of a mask, a few thousand at a time and on all threads."""
         active, batch = budget.current(), _EDGES // 4
@@ -166,12 +167,9 @@ class Walker:
 
     def read(self, compiled: Compiled, nodes: Array, tags: Array | int) -> Array:
         """The outputs for each node, as reached by the step with the tag beside it."""
-        states, facts = self._space.store.at(nodes), compiled.facts()
-        rows = np.empty((len(nodes), states.shape[1] + 1), np.int64)
-        rows[:, :-1], rows[:, -1] = states, tags
+        facts, tags = compiled.facts(), np.full(len(nodes), tags, np.int64)
         outputs = np.empty((len(nodes), len(facts.outputs)), np.int64)
-        while not _read_rows(self._stepper, compiled.reader, rows, self._tools.out, facts, outputs):
-            self._equip(self._space.machine.enlarged(self._tools.out))
+        self.run(_read_nodes, compiled.reader, facts, np.ascontiguousarray(nodes), tags, outputs)
         return outputs
 
 
@@ -193,7 +191,8 @@ def edges_of(view: View, tools: Tools, count: int) -> tuple[int, int]:
     for row in range(out.tally[ROWS]):
         banned = wanted = 0
         if len(view.banned):
-            banned = _read(view.stepper, view.reader, out.rows[row], out, tools.facts)
+            step = out.rows[row]
+            banned = _read(view.stepper, view.reader, step, step[-1], out, tools.facts)
             if banned == FULL:
                 return NEEDS_ROWS, 0
             for word, marks in enumerate(tools.facts.outputs):
@@ -211,23 +210,36 @@ def edges_of(view: View, tools: Tools, count: int) -> tuple[int, int]:
     return done, edges
 
 
-@helper
-def _read(stepper: Stepper, reader: Reader, row: Array, out: Buffers, facts: Facts) -> int:
-    trouble = gather(reader, stepper.address, row, row[-1], out.room.ahead, out.fired, facts)
-    return trouble if trouble else compute(reader, row, memory_in(stepper, row), facts)
+@inline
+def _read(
+    stepper: Stepper, reader: Reader, state: Array, tag: int, out: Buffers, facts: Facts
+) -> int:
+    trouble = gather(reader, stepper.address, state, tag, out.room.ahead, out.fired, facts)
+    return trouble if trouble else compute(reader, state, memory_in(stepper, state), facts)
 
 
 @kernel
-def _read_rows(
-    stepper: Stepper, reader: Reader, rows: Array, out: Buffers, facts: Facts, outputs: Array
-) -> bool:
-    """False if it lacks the room to look ahead."""
-    for row in range(len(rows)):
-        if _read(stepper, reader, rows[row], out, facts) == FULL:
-            return False
-        for word, value in enumerate(facts.outputs):
-            outputs[row, word] = value
-    return True
+def _read_nodes(
+    _: Array,
+    view: View,
+    tools: Tools,
+    reader: Reader,
+    facts: Facts,
+    nodes: Array,
+    tags: Array,
+    outputs: Array,
+) -> int:
+    chunk = tools.scratch.chunk
+    for first in range(0, len(nodes), CHUNK):
+        count = min(CHUNK, len(nodes) - first)
+        copy_row(nodes[first:], chunk.numbers[-1])
+        unpack(view.tables, chunk, count)
+        for i in range(count):
+            state, tag = chunk.states[i], tags[first + i]
+            if _read(view.stepper, reader, state, tag, tools.out, facts) == FULL:
+                return NEEDS_ROWS
+            copy_row(facts.outputs, outputs[first + i])
+    return DONE
 
 
 @kernel
@@ -237,8 +249,7 @@ def _list_edges(
     """Goes on until the columns may overflow. `tally` has the nodes done and their edges."""
     while tally[0] < len(nodes) and tally[1] + len(tools.targets) <= columns.shape[1]:
         count = min(CHUNK, len(nodes) - tally[0])
-        for i in range(count):
-            tools.scratch.chunk.numbers[-1, i] = nodes[tally[0] + i]
+        copy_row(nodes[tally[0] :], tools.scratch.chunk.numbers[-1])
         done, edges = edges_of(view, tools, count)
         if done < 0:
             return done

@@ -10,7 +10,7 @@ import pytest
 import kripke2ffa as k
 import naive_temporal as twin
 from kripke2ffa.base import budget
-from kripke2ffa.checking.temporal import ltl, space, verdicts
+from kripke2ffa.checking.temporal import leads, ltl, space, verdicts
 from kripke2ffa.engine import search
 from kripke2ffa.model import expressions as ex
 from kripke2ffa.model.document import Temporal
@@ -26,6 +26,7 @@ def worlds(request, gcl, monkeypatch):
     if request.param != "quick":
         request.getfixturevalue("tuned")
         monkeypatch.setattr(ltl, "SMALLEST_LOOK", 12)
+        monkeypatch.setattr(leads, "MANY", 1)
     if request.param == "sampled":
         monkeypatch.setattr(search, "_FIRST_LOOK", 8)
     if request.param == "threaded":
