@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -69,8 +70,10 @@ def replay_file(model: Model, path: str, only: str | None) -> tuple[Model, Resul
             systems.append(claim.other)
     form, result = simulation.replay_on(systems or [model.system], recording)
     subjects.examined(form)
+    with suppress(InputError):  # a file need not have a main system
+        systems.append(model.system)
     # A twin without labels would leave nothing for the other views of a picture.
-    labelled = (whole for whole in (model.system, *systems) if for_states(whole) is form)
+    labelled = (whole for whole in systems if whole is not form and for_states(whole) is form)
     return subjects.derived(model, next(labelled, form)), result
 
 

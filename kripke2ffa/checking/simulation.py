@@ -1,7 +1,7 @@
 """Runs that a user steers, that chance steers, or that a file has recorded."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 from kripke2ffa.base import budget
@@ -98,7 +98,7 @@ def replay(program: Program, recording: Recording) -> Result:
     """Follows the recorded values if they are this model's, and else the visible labels alone."""
     spelt = Spellings(event.name for event in program.events)
     if not recording.start or recording.start.keys() != program.shown.keys():
-        trace = [spelt(action) for action in recording.trace]
+        trace = actions_in(map(spelt, recording.trace), program.alphabet)
         known = set(trace) <= set(program.alphabet)
         run = run_showing(program, trace, program.alphabet) if known else None
         return (
@@ -121,6 +121,12 @@ def replay(program: Program, recording: Recording) -> Result:
                 "fails", f"step {number}, `{action}`, cannot be taken as recorded", simulation.run
             )
     return Result("holds", "the run replays", simulation.run)
+
+
+def actions_in(trace: Iterable[str], alphabet: Iterable[str]) -> list[str]:
+    """A check that names no action can put several messages into one step."""
+    known = set(alphabet)
+    return [part for name in trace for part in ([name] if name in known else name.split("; "))]
 
 
 def _initial_state(program: Program, values: Mapping[str, object]) -> State | None:

@@ -36,3 +36,10 @@ def test_a_step_that_shows_several_messages(write):
     result = k.verify(model, deadlock=True)
     assert result.trace == ["c(0); c(1)"]
     assert k.replay(model, result.run).steps == result.steps
+
+
+def test_a_trace_with_two_messages_in_a_step_replays(write):
+    text = "chan c = [2] of { bit }; active proctype P() { atomic { c!0; c!1 }; c!1 }"
+    model = k.load(write("two.pml", text))
+    assert list(trace := k.verify(model, deadlock=True).trace) == ["c(0); c(1)"]
+    assert k.replay(model, trace) and not k.replay(model, ["c(1); c(0)"])
