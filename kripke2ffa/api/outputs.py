@@ -1,5 +1,6 @@
 """The library's ways out: files, graphs, pictures and reports."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -38,6 +39,8 @@ def save(
             program = building.program_of(examined(system_of(subject)))
             return registry.save(program, path, options)
         automaton = _automaton_of(subject)
+        if odd := re.search(".{0,20}[\ud800-\udfff]", "\n".join(automaton.alphabet)):
+            raise InputError(f"cannot write {path}: the label with {odd[0]!a} is not Unicode")
         if needs == "ffa" or (needs == "visible" and automaton.silent):
             marks, automaton = automaton.props.get("marked"), translate(automaton).with_claim()
             if marks is not None and not marks.all() and "marked" not in automaton.props:
@@ -77,7 +80,7 @@ def draw(
             dot, cut = pictures.components(building.program_of(examined(system)), nodes)
         elif view == "ffa" or (view is None and own and own.claim):
             ffa = translate(subject)
-            word = _word(around, ffa.alphabet) if around else None
+            word = simulation.actions_in(around.trace, ffa.alphabet) if around else None
             if word is not None and not ffa.accepts(word):
                 raise InputError("the model has no such trace")
             states = (
@@ -102,12 +105,6 @@ def write_report(
 
 def write_junit(outcomes: Sequence[Outcome], path: PathLike, title: str = "kripke2ffa") -> None:
     write_whole(path, [junit.document(title, outcomes)])
-
-
-def _word(run: Run, alphabet: Sequence[str]) -> list[str]:
-    """A check that names no action can put several messages into one step."""
-    known = set(alphabet)
-    return [part for name in run.trace for part in ([name] if name in known else name.split("; "))]
 
 
 def _showing(system: System, run: Run) -> tuple[System, Run | None]:

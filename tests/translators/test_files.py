@@ -231,3 +231,11 @@ def test_an_input_is_not_replaced_unasked(run, write):
         "folder does not exist"
         in run("explore", MODELS / "buffers.gcl", "-o", inner.parent / "no/x.aut").err
     )
+
+
+@pytest.mark.parametrize("suffix", ["aut", "ffa", "gcl", "dot", "gen"])
+def test_a_label_that_is_not_unicode_is_not_written(tmp_path, suffix):
+    automaton = k.Builder().state(0, initial=True).transition(0, "caf\udce9", 0).build()
+    with pytest.raises(k.InputError, match=r"caf\\udce9' is not Unicode"):
+        k.save(automaton, tmp_path / f"a.{suffix}")
+    assert not list(tmp_path.iterdir())
