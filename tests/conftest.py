@@ -6,7 +6,7 @@ import pytest
 import kripke2ffa as k
 from kripke2ffa import cli
 from kripke2ffa.base import budget
-from kripke2ffa.engine import machine, native, search
+from kripke2ffa.engine import machine, native, search, tuning
 
 
 @pytest.fixture
@@ -22,6 +22,7 @@ def tuned(monkeypatch):
     monkeypatch.setattr(search.Search, "_outgrown", lambda s: not s.machine.tuned)
     monkeypatch.setattr(search, "STATES_PER_THREAD", 1)
     monkeypatch.setattr(machine, "_ROWS", 2)
+    monkeypatch.setattr(tuning, "key_width", lambda bits: bits)
     monkeypatch.setattr(native.Better, "start", native.Better.make)
 
 

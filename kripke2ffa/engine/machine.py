@@ -94,16 +94,25 @@ class Fired(NamedTuple):
 
 
 class Machine:
-    """Given a `packing`, it is `tuned`, for a search that is known to be long."""
+    """Given a `packing`, it is `tuned`, for a search that is known to be long.
 
-    def __init__(self, query: Query, packing: Packing | None = None) -> None:
+    It takes over the code of an `earlier` machine for the same query, if that has this packing.
+    """
+
+    def __init__(
+        self, query: Query, packing: Packing | None = None, earlier: "Machine | None" = None
+    ) -> None:
         budget.current().activity = "compiling the model"
         self.query, self.program, self.tuned = query, query.program, packing is not None
         observer = query.observer or _NO_OBSERVER
         bits = query.monitor.bits if query.monitor else (observer.graph.states - 1).bit_length()
-        self.layout = Layout(query.program, packing or plain_packing(query.program, bits))
-        module = successor_module(self.layout, query.goal)
-        self.native = Native(module, lasting=self.tuned)
+        self.layout: Layout = Layout(query.program, packing or plain_packing(query.program, bits))
+        if earlier and earlier.layout.packing is packing:
+            self.native: Native = earlier.native
+        else:
+            self.native = Native(successor_module(self.layout, query.goal))
+        if self.tuned:
+            self.native.make_lasting()
         self._reading: Compiled | None = None
         self.sorter = Sorter(query.symmetry, self.layout) if query.symmetry else None
         stepper = Stepper(

@@ -54,14 +54,18 @@ class Native:
     def __init__(self, module: Module, *, lasting: bool = False) -> None:
         self.module, self._better = module, Better(module.text)
         active = budget.current()
-        if lasting and 2 * _BYTES * len(module.text) < active.free_memory():
-            weakref.finalize(self, self._better.unwanted.set)
-            self._better.start()
         text = module.text + _ENTRY.format(better=self._better.address.ctypes.data)
         with active.excused():
             (code,) = active.run_all([partial(target.object_code, text, 0, "entry")])
             self._quick = target.Loaded(code, "entry")
         self.address = self._quick.address
+        if lasting:
+            self.make_lasting()
+
+    def make_lasting(self) -> None:
+        if 2 * _BYTES * len(self.module.text) < budget.current().free_memory():
+            weakref.finalize(self, self._better.unwanted.set)
+            self._better.start()
 
 
 class Better:

@@ -62,11 +62,11 @@ def finished(query: Query, *, record: bool = False, look: Look = lambda _: False
     trial = Search(Machine(query), record=record)
     if trial.explore(look) or look(trial):
         return trial
-    layout, sample = trial.machine.layout, trial.sample()
+    first, layout, sample = trial.machine, trial.machine.layout, trial.sample()
     del trial
 
     def tuned(domains: ranges.Domains) -> Search:
-        machine = Machine(query, tuning.tuned_packing(query, layout, sample, domains))
+        machine = Machine(query, tuning.tuned_packing(query, layout, sample, domains), first)
         (final := Search(machine, record=record)).explore(look)
         return final
 

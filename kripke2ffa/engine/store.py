@@ -91,7 +91,7 @@ class Store:
 
         node(layout.packing.tree)
         shape = np.array(children, np.int64).reshape(-1, 2)
-        width = 6 if children else max(4, (layout.bits + 7) // 8)
+        width = 6 if children else key_width(layout.bits)
         self.tables = Tables(empty_table(width), empty_table(8), shape, words)
 
     def __getstate__(self) -> dict[str, Tables]:
@@ -157,6 +157,11 @@ class Store:
         """Frees what only adding needs."""
         self._change("roots", without_slots)
         self._change("parts", without_slots)
+
+
+def key_width(bits: int) -> int:
+    """The bytes in which a state of one word is kept."""
+    return max(4, (bits + 7) // 8)
 
 
 def _own_lines(shape: tuple[int, ...]) -> Array:

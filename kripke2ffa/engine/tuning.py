@@ -13,6 +13,7 @@ from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.layout import Layout, Packing, Tree, balanced, widths
 from kripke2ffa.engine.machine import Query
 from kripke2ffa.engine.ranges import Domains, narrowed
+from kripke2ffa.engine.store import key_width
 from kripke2ffa.jit import kernel, unsigned, wide
 
 _SAMPLED_LEVELS = 2
@@ -38,6 +39,8 @@ def tuned_packing(
         domains = query.symmetry.widened(domains)
     sizes = np.array(widths(layout.program, domains, spare_bits))
     cells = np.arange(len(sizes))
+    if layout.words == 1 and key_width(int(sizes.sum())) == key_width(layout.bits):
+        return layout.packing  # so that nothing need be compiled again
     if sizes.sum() <= 64 or not len(sample):
         return Packing(domains, spare_bits, balanced(cells.tolist(), sizes.tolist()))
     hashes = cell_hashes(layout, sample)
