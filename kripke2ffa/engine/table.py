@@ -116,7 +116,8 @@ def indexed(table: Table, budget: Budget) -> Table:
         pages = np.array_split(table.slots[::1024], threads)
         budget.run_all([partial(np.copyto, own, 0) for own in pages])
     if count:
-        budget.run_all([partial(_refill, budget.stop, table, *part) for part in pairwise(ends)])
+        job = partial(_refill, budget.stop, table)
+        budget.run_all([partial(job, aligned(BATCH, np.int64), *part) for part in pairwise(ends)])
     return table
 
 
@@ -248,13 +249,17 @@ def _first_free(slots: Array, at: int) -> int:
 
 
 @kernel
-def _refill(stop: Array, table: Table, first: int, last: int) -> None:
+def _refill(stop: Array, table: Table, hashes: Array, first: int, last: int) -> None:
     above = ~table.mask & 0xFFFFFFFF
-    for number in range(first, last):
+    for start in range(first, last, len(hashes)):
         if stopped(stop):
             return
-        prefetch_to_write(table.slots, _home(table, mix(key_of(table, min(number + 32, last - 1)))))
-        hashed = mix(key_of(table, number))
-        at = _first_free(table.slots, _home(table, hashed))
-        while not compare_and_swap(table.slots, at, 0, hashed & above | number + 1):
-            at = _first_free(table.slots, at + 1)
+        count = min(len(hashes), last - start)
+        for i in range(unsigned(count)):
+            hashes[i] = mix(key_of(table, start + wide(i)))
+            prefetch(table.slots, _home(table, hashes[i]))
+        for i in range(count):
+            hashed = hashes[unsigned(i)]
+            at = _first_free(table.slots, _home(table, hashed))
+            while not compare_and_swap(table.slots, at, 0, hashed & above | start + i + 1):
+                at = _first_free(table.slots, at + 1)
