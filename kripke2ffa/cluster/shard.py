@@ -17,18 +17,17 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine import shares
 from kripke2ffa.engine.layout import Packing
+from kripke2ffa.engine.levels import FOUND, Levels, Sizes
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.outbox import Outbox, Owners, mark_own
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS
 from kripke2ffa.engine.sweep import (
-    FOUND,
     KIND,
     LEVEL_DONE,
     NEEDS_ROWS,
     WHERE,
     Frontier,
-    Levels,
     new_worker,
     sweep,
 )
@@ -173,7 +172,7 @@ class Shard:
         states = np.empty((self.shards, rows + headroom, words), np.int64)
         outbox = Outbox(self._owners, states, np.zeros(self.shards, np.int64))
         pause_at = len(self.store) + _STATES_A_TURN
-        frontier = Frontier(self.levels, share, pause_at, headroom, 0, outbox)
+        frontier = Frontier(self.levels, share, pause_at, headroom, Sizes(), outbox)
         status = active.run(self._sweep, frontier)
         if status == NEEDS_ROWS:
             self._worker = worker._replace(out=self.machine.enlarged(worker.out))

@@ -17,13 +17,14 @@ from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
 from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.commuting import ALL_NEEDED
 from kripke2ffa.engine.edges import NOT_KEPT, Recorder
+from kripke2ffa.engine.levels import FOUND, Levels, Sizes
 from kripke2ffa.engine.machine import Finding, Fired, Machine, Query
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
-from kripke2ffa.engine.sweep import FOUND, KIND, WHERE, Frontier, Levels, Worker
+from kripke2ffa.engine.sweep import KIND, WHERE, Frontier, Worker
 from kripke2ffa.model.runs import Run
 
-STATES_PER_THREAD = 8192
+STATES_PER_THREAD = 4096
 """A level with fewer states for each thread is not worth waking it. Wide states count more."""
 
 TRIAL_STEPS = 1 << 17
@@ -173,19 +174,12 @@ class Search:
         return True
 
     def _finish_level(self) -> Iterator[None]:
-        """A lone thread may finish further levels too, as long as they are small."""
+        """The threads finish further levels too, as long as it is right to have so many."""
         level = self.levels.at(self.levels.depth)
         worth_a_thread = max(1, STATES_PER_THREAD // min(self.machine.layout.words, 4))
         threads = max(1, min(self._threads, len(level) // worth_a_thread))
         self._workers += [self._worker() for _ in range(threads - len(self._workers))]
-        wide = len(level) >= 2 * worth_a_thread
-        if self._cyclic and wide:  # a state that is recent from an earlier level is to be marked
-            for worker in self._workers:
-                worker.scratch.forget()
-        if self._threads == 1 and not self._cyclic and not self._record:
-            alone_below = _ANY_SIZE
-        else:
-            alone_below = 0 if wide else 2 * worth_a_thread
+        sizes = self._sizes(len(level), worth_a_thread, threads)
         divided = shares.divided(level.start, level.stop, threads)
         while True:
             headroom = sum(len(worker.out.rows) for worker in self._workers[:threads])
@@ -193,14 +187,25 @@ class Search:
                 self.budget.check_states(len(self.store))
                 yield
                 self._reserve(headroom)
-            pause_at = self.budget.max_states
+            pause_at = min(self.budget.max_states, self._next_look)
             if not self.machine.tuned:
                 pause_at = min(pause_at, len(self.store) * 5 // 4 + _TRIAL_STRIDE)
-            frontier = Frontier(self.levels, divided, pause_at, headroom, alone_below)
             pending = self.recorder.pending if self.recorder else NOT_KEPT
+            frontier = Frontier(self.levels, divided, pause_at, headroom, sizes)
             frontier = frontier._replace(revisited=self.revisited, pending=pending)
             if all(status == sweep.LEVEL_DONE for status in self._sweep(frontier)):
                 return
+
+    def _sizes(self, level: int, worth_a_thread: int, threads: int) -> Sizes:
+        """Those of the levels that these threads may go on to."""
+        if self._threads == 1 and not self._cyclic and not self._record:
+            return Sizes(1, _ANY_SIZE)
+        if level < 2 * worth_a_thread:
+            return Sizes(1, 2 * worth_a_thread)
+        if self._record:  # a large level is settled before the next
+            return Sizes()
+        least = max(2, threads * worth_a_thread // 8)
+        return Sizes(least, _ANY_SIZE if threads == self._threads else 2 * level)
 
     def _reserve(self, states: int) -> None:
         self.store.reserve(states)
@@ -225,7 +230,7 @@ class Search:
         def work(rank: int) -> int:
             """It holds the machine, whose code must outlive a thread that is slow to stop."""
             worker = self._workers[rank]
-            if self._cyclic and frontier.alone_below:  # too many levels to forget after each
+            if self._cyclic and frontier.sizes.least == 1:  # too many levels to forget after each
                 scratch = worker.scratch
                 worker = worker._replace(scratch=scratch._replace(recent=scratch.recent[:0]))
             return sweep.sweep(stop, machine.stepper, tables, frontier, worker, rank)

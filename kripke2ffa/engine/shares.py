@@ -7,16 +7,29 @@ another's. Both ends of a share are in one word, so that they change together.
 import numpy as np
 
 from kripke2ffa.base.arrays import LINE, Array, aligned
-from kripke2ffa.jit import atomic_load, atomic_store, compare_and_swap, inline
+from kripke2ffa.jit import atomic_load, atomic_store, compare_and_swap, inline, kernel, wide
 
 PIECE = 512
 
 
 def divided(first: int, last: int, threads: int) -> Array:
-    ends = first + (last - first) * np.arange(threads + 1) // threads
     shares = aligned(threads * LINE // 8, np.int64).reshape(threads, -1)
-    shares[:, 0] = ends[:-1] << 32 | ends[1:]
+    _divide_now(shares, first, last)
     return shares
+
+
+@inline
+def divide(shares: Array, first: int, last: int) -> None:
+    """No thread may be taking from them."""
+    start = wide(first)
+    for rank in range(len(shares)):
+        end = wide(first) + (last - first) * (rank + 1) // len(shares)
+        shares[rank, 0], start = start << 32 | end, end
+
+
+@kernel
+def _divide_now(shares: Array, first: int, last: int) -> None:
+    divide(shares, first, last)
 
 
 @inline

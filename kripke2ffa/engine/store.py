@@ -71,10 +71,6 @@ class Scratch(NamedTuple):
     known: Array
     recent: Array
 
-    def forget(self) -> None:
-        self.recent[:] = 0
-        self.recent[:1] = 1  # the key 0 belongs here, and has not been added
-
 
 class Store:
     """Any number of threads may read it at once."""
@@ -107,8 +103,7 @@ class Store:
         known = _KNOWN if nodes > 1 else 0
         shapes = [(nodes, BATCH), (4, BATCH), (5, BATCH), (known, 2), (recent,)]
         scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
-        scratch.forget()
-        scratch.known[:1, 0] = 1  # as in `forget`
+        scratch.recent[:1] = scratch.known[:1, 0] = 1  # as in `forget`
         return scratch
 
     def _chunk(self, size: int, make: Callable[[tuple[int, ...]], Array]) -> Chunk:
@@ -166,6 +161,12 @@ def key_width(bits: int) -> int:
 
 def _own_lines(shape: tuple[int, ...]) -> Array:
     return aligned(math.prod(shape), np.int64).reshape(shape)
+
+
+@inline
+def forget(recent: Array) -> None:
+    for slot in range(unsigned(len(recent))):
+        recent[slot] = slot == 0  # the key 0 belongs in the first, and has not been added
 
 
 @inline

@@ -10,19 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kripke2ffa.automata.rows import copy_row
-from kripke2ffa.base.arrays import Array, aligned, grown
+from kripke2ffa.base.arrays import Array, aligned
 from kripke2ffa.engine.assembly import FULL
 from kripke2ffa.engine.commuting import Commuting, pick_needed
 from kripke2ffa.engine.edges import NOT_KEPT, Pending, can_record, claim, state_in_turn
+from kripke2ffa.engine.levels import CURRENT, FOUND, Levels, Sizes, goes_on
 from kripke2ffa.engine.outbox import NO_OUTBOX, Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
-from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, insert, unpack
+from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, forget, insert, unpack
 from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand, memory_in
 from kripke2ffa.engine.table import BATCH, size_of
 from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped, unsigned
-
-CURRENT, FOUND = range(2)
-"""Entries of `Levels.shared`: the number of the current level, and whether it has a finding."""
 
 FIRST, LAST, KIND, WHERE = range(4)
 """Entries of `Worker.own`: the states in hand, and the best finding and its state."""
@@ -30,39 +28,11 @@ FIRST, LAST, KIND, WHERE = range(4)
 LEVEL_DONE, PAUSED, NEEDS_ROWS = range(3)
 
 
-class Levels(NamedTuple):
-    """Level n is the states from `starts[n]` up to `starts[n + 1]`.
-
-    Level 0 is empty, and the initial states are level 1.
-    """
-
-    starts: Array
-    shared: Array
-
-    @classmethod
-    def empty(cls) -> "Levels":
-        return cls(np.zeros(1024, np.uint32), aligned(2, np.int64))
-
-    @property
-    def depth(self) -> int:
-        """The steps from an initial state to the current level."""
-        return int(self.shared[CURRENT]) - 1
-
-    def at(self, depth: int) -> range:
-        return range(*self.starts[depth + 1 : depth + 3].tolist())
-
-    def advanced(self, stored: int) -> "Levels":
-        """Goes on to the next level, which is all that has been stored since this one began."""
-        levels = self._replace(starts=grown(self.starts, self.depth + 4))
-        _advance_now(levels, stored)
-        return levels
-
-
 class Frontier(NamedTuple):
     """The current level, of which each thread has a share.
 
     A thread pauses once the store has over `pause_at` states, or no room for `headroom` more.
-    It goes on to the next level by itself only if that has fewer than `alone_below` states.
+    The threads go on to further levels by themselves, as long as those have these `sizes`.
     Unless `revisited` is empty, it marks the states that a cycle of a monitor may close in.
     Each step is recorded in `pending`, if that has any room.
     """
@@ -71,7 +41,7 @@ class Frontier(NamedTuple):
     shares: Array
     pause_at: int
     headroom: int
-    alone_below: int
+    sizes: Sizes
     outbox: Outbox = NO_OUTBOX
     revisited: Array = np.zeros(0, np.bool_)
     pending: Pending = NOT_KEPT
@@ -97,7 +67,8 @@ def sweep(
 ) -> int:
     """Works until the level is done or the caller must act, and can be called again to go on."""
     own, out, shared = worker.own, worker.out, frontier.levels.shared
-    while own[FIRST] < own[LAST] or _take(tables, frontier, own, rank):
+    _begin_level(frontier, worker)
+    while own[FIRST] < own[LAST] or _take(tables, frontier, worker, rank):
         if stopped(stop):
             return PAUSED
         if not atomic_load(shared, FOUND) and not _has_room(tables, frontier, worker):
@@ -133,30 +104,21 @@ def _expand_chunk(stepper: Stepper, tables: Tables, pending: Pending, worker: Wo
 
 
 @inline
-def _take(tables: Tables, frontier: Frontier, own: Array, rank: int) -> bool:
-    own[FIRST], own[LAST] = take(frontier.shares, rank)
-    if own[FIRST] < own[LAST]:
-        return True
-    levels, stored = frontier.levels, size_of(tables.roots)
-    following = levels.shared[CURRENT] + 1
-    if levels.shared[FOUND] or following + 1 == len(levels.starts):
-        return False
-    if not 0 < stored - levels.starts[following] < frontier.alone_below:
-        return False
-    _advance(levels, stored)
-    own[FIRST], own[LAST] = levels.starts[following], stored
-    return True
+def _take(tables: Tables, frontier: Frontier, worker: Worker, rank: int) -> bool:
+    own = worker.own
+    while True:
+        own[FIRST], own[LAST] = take(frontier.shares, rank)
+        if own[FIRST] < own[LAST]:
+            return True
+        if not goes_on(frontier.levels, tables.roots, frontier.shares, frontier.sizes):
+            return False
+        _begin_level(frontier, worker)
 
 
 @inline
-def _advance(levels: Levels, stored: int) -> None:
-    levels.shared[CURRENT] += 1
-    levels.starts[levels.shared[CURRENT] + 1] = stored
-
-
-@kernel
-def _advance_now(levels: Levels, stored: int) -> None:
-    _advance(levels, stored)
+def _begin_level(frontier: Frontier, worker: Worker) -> None:
+    if len(frontier.revisited):  # a state that is recent from an earlier level is to be marked
+        forget(worker.scratch.recent)
 
 
 @inline

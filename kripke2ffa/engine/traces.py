@@ -9,11 +9,11 @@ from kripke2ffa.base import budget
 from kripke2ffa.base.arrays import Array
 from kripke2ffa.engine.assembly import ERROR
 from kripke2ffa.engine.layout import Layout
+from kripke2ffa.engine.levels import Levels
 from kripke2ffa.engine.machine import Finding, Machine, Query, explain
 from kripke2ffa.engine.reading import stutter_tag
 from kripke2ffa.engine.store import Store
 from kripke2ffa.engine.successors import FLANK
-from kripke2ffa.engine.sweep import Levels
 from kripke2ffa.jit.workshop import rehearsal
 from kripke2ffa.model import interpreter
 from kripke2ffa.model.program import Program
