@@ -20,7 +20,7 @@ CURRENT, FOUND, _GATE = range(3)
 _OPENED = 1 << 16
 """The gate is this times how often it has opened, plus the threads that wait at it."""
 
-_SPINS = 1 << 22
+_SPINS = 1 << 21
 
 
 class Levels(NamedTuple):

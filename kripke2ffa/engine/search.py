@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from kripke2ffa.base import budget, caps
+from kripke2ffa.base import budget, caps, host
 from kripke2ffa.base.arrays import Array, mask_of
 from kripke2ffa.base.errors import StateLimit
 from kripke2ffa.engine import ranges, shares, sweep, traces, tuning
@@ -203,6 +203,8 @@ class Search:
         if level < 2 * worth_a_thread:
             return Sizes(1, 2 * worth_a_thread)
         if self._record:  # a large level is settled before the next
+            return Sizes()
+        if threads > host.cores():  # those that wait would keep the others from their work
             return Sizes()
         least = max(2, threads * worth_a_thread // 8)
         return Sizes(least, _ANY_SIZE if threads == self._threads else 2 * level)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import kripke2ffa as k
-from kripke2ffa.base import budget
+from kripke2ffa.base import budget, host
 from kripke2ffa.engine import levels, search, shares, table
 from kripke2ffa.engine.levels import Levels, Sizes
 from kripke2ffa.engine.machine import Query
@@ -14,10 +14,11 @@ from kripke2ffa.jit import kernel
 from kripke2ffa.model.program import flatten
 
 
-@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("threads", [1, 2, 4, 5])
 def test_each_state_is_in_its_own_level(gcl, tuned, monkeypatch, threads):
     """The levels swell and shrink, so threads come and go, and the table grows meanwhile."""
     monkeypatch.setattr(search, "STATES_PER_THREAD", 64)
+    monkeypatch.setattr(host, "cores", lambda: 4)
     for seed in range(3):
         factors = random.Random(seed).sample(range(3, 50), 3)
         steps = (
