@@ -16,7 +16,7 @@ import numpy as np
 from kripke2ffa.automata.graph import TAU, Graph
 from kripke2ffa.automata.rows import sort
 from kripke2ffa.base import budget
-from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.arrays import Array, aligned, touch
 from kripke2ffa.jit import atomic_add, atomic_load, inline, kernel, stopped, unsigned, wide
 from kripke2ffa.jit.workshop import rehearsal
 
@@ -89,6 +89,7 @@ class Recorder:
         self._edges = Edges(_roomy(offsets, states + 1), *(_roomy(c, steps) for c in columns))
         self.pending = self.pending._replace(stored=_roomy(self.pending.stored, states + 1))
         self._numbers = _roomy(self._numbers, states)
+        touch(*(column[steps - self.pending.tally[USED] : steps] for column in self._edges[1:]))
         budget.current().run(_settle, self.pending, self._numbers, self._edges, turns)
 
     def closed(self) -> tuple[Edges, Array]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kripke2ffa.base.arrays import Array, aligned
+from kripke2ffa.base.arrays import Array, aligned, touch
 from kripke2ffa.base.budget import Budget
 from kripke2ffa.jit import (
     atomic_add,
@@ -112,9 +112,7 @@ def indexed(table: Table, budget: Budget) -> Table:
     table = table._replace(slots=aligned(size, np.uint32), mask=mask)
     threads = budget.threads if count > 1 << 16 else 1
     ends = [count * thread // threads for thread in range(threads + 1)]
-    if threads > 1:  # a page that is read before it is written has to be replaced on all cores
-        pages = np.array_split(table.slots[::1024], threads)
-        budget.run_all([partial(np.copyto, own, 0) for own in pages])
+    touch(table.slots)
     if count:
         job = partial(_refill, budget.stop, table)
         budget.run_all([partial(job, aligned(BATCH, np.int64), *part) for part in pairwise(ends)])
