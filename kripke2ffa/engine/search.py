@@ -210,9 +210,10 @@ class Search:
         return Sizes(least, _ANY_SIZE if threads == self._threads else 2 * level)
 
     def _reserve(self, states: int) -> None:
-        self.store.reserve(states)
+        earlier, level = (self.levels.at(self.levels.depth - back) for back in (1, 0))
+        self.store.reserve(states, waning=len(level) < len(earlier))
         if self.recorder:
-            self.recorder.reserve(self.levels.at(self.levels.depth).stop, states)
+            self.recorder.reserve(level.stop, states)
         if self._cyclic and len(self.revisited) < self.store.tables.roots.capacity:
             # Pages that stay all zeros cost nothing, so only the marks are copied.
             marked = np.flatnonzero(self.revisited)

@@ -114,19 +114,19 @@ class Store:
     def _scratch(self) -> Scratch:
         return self.scratch(numbered=False)
 
-    def reserve(self, states: int, *, total: int = 0) -> None:
+    def reserve(self, states: int, *, total: int = 0, waning: bool = False) -> None:
         """Makes room for this many more states, and for the root keys of `total` states in all."""
-        self._reserve("roots", max(states, total - len(self)))
-        self._reserve("parts", states * 2 * len(self.tables.children))
+        self._reserve("roots", max(states, total - len(self)), waning)
+        self._reserve("parts", states * 2 * len(self.tables.children), waning)
         if self.tables.parts.capacity > _NARROW_PARTS and self.tables.roots.width < 8:
             self._change("roots", widened, budget.current())
 
-    def _reserve(self, which: str, more: int) -> None:
+    def _reserve(self, which: str, more: int, waning: bool) -> None:
         """Each step lets go of the old arrays before the next makes new ones."""
         needed = getattr(self.tables, which).size + more
         if needed > getattr(self.tables, which).capacity:
             self._change(which, without_slots)
-            self._change(which, lengthened, needed, budget.current())
+            self._change(which, lengthened, needed, budget.current(), waning)
             self._change(which, indexed, budget.current())
 
     def _change(self, which: str, step: Callable[..., Table], *arguments: object) -> None:

@@ -83,16 +83,20 @@ def trimmed(table: Table) -> Table:
     return without_slots(table)._replace(log=log, capacity=0)
 
 
-def lengthened(table: Table, needed: int, budget: Budget) -> Table:
-    """Gives a table without slots a log for at least `needed` keys."""
+def lengthened(table: Table, needed: int, budget: Budget, waning: bool = False) -> Table:
+    """Gives a table without slots a log for at least `needed` keys.
+
+    A search is `waning` once its levels shrink. It is then unlikely to grow fourfold.
+    """
     count, width = table.size, table.width + 1
     if needed > _MAX_KEYS:
         raise budget.exceeded(f"reached the limit of {_MAX_KEYS:,} states in one process")
     wanted = max(table.capacity, 1 << 13)
     while wanted < needed:  # small tables grow fast to save time, and large ones slowly for memory
-        wanted = (
-            4 * wanted if wanted < 1 << 23 else 2 * wanted if wanted < 1 << 25 else wanted * 3 // 2
-        )
+        if wanted < 1 << 23 and not waning:
+            wanted = min(4 * wanted, 1 << 23)
+        else:
+            wanted = 2 * wanted if wanted < 1 << 25 else wanted * 3 // 2
     affordable = int((budget.free_memory() + width * count) / (width + 4 / _LOAD))
     capacity, log = min(wanted, affordable, _MAX_KEYS), table.log
     if capacity < min(needed + count // 32, _MAX_KEYS):
