@@ -101,7 +101,7 @@ class Store:
         """Unless added states must be `numbered`, most repeats are dropped before the table."""
         nodes, recent = 2 * self.tables.words - 1, 0 if numbered else _RECENT
         known = _KNOWN if nodes > 1 else 0
-        shapes = [(nodes, BATCH), (4, BATCH), (5, BATCH), (known, 2), (recent,)]
+        shapes = [(nodes, BATCH), (5, BATCH), (5, BATCH), (known, 2), (recent,)]
         scratch = Scratch(self._chunk(CHUNK, _own_lines), *map(_own_lines, shapes))
         scratch.recent[:1] = scratch.known[:1, 0] = 1  # as in `forget`
         return scratch
@@ -204,10 +204,13 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
     """
     numbers, root = scratch.numbers, 2 * tables.words - 2
     which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
+    sources = scratch.changed[4, : len(picks) if root and len(parents) else 0]
+    for i in range(unsigned(len(sources))):
+        sources[i] = parents[unsigned(picks[i])]
     for node in range(root):
         _keys_at(node, tables, rows, picks, numbers, keys)
         if len(parents):
-            _number_parts(node, tables, scratch, picks, parents)
+            _number_parts(node, tables, scratch, sources)
         else:
             intern(tables.parts, keys, keys, numbers[node], len(picks), scratch.table)
     _keys_at(root, tables, rows, picks, numbers, keys)
@@ -221,15 +224,13 @@ def insert(tables: Tables, scratch: Scratch, rows: Array, picks: Array, parents:
 
 
 @inline
-def _number_parts(
-    node: int, tables: Tables, scratch: Scratch, picks: Array, parents: Array
-) -> None:
+def _number_parts(node: int, tables: Tables, scratch: Scratch, parents: Array) -> None:
     """Numbers the keys at a node. Most are the parent's, or known, and never reach the table."""
     which, keys, found = scratch.changed[0], scratch.changed[1], scratch.changed[2]
     old_keys, old_numbers = scratch.chunk.keys[node], scratch.chunk.numbers[node]
     own, known, changed = scratch.numbers[node], scratch.known, unsigned(0)
-    for i in range(unsigned(len(picks))):
-        key, parent = keys[i], unsigned(parents[unsigned(picks[i])])
+    for i in range(unsigned(len(parents))):
+        key, parent = keys[i], unsigned(parents[i])
         own[i], which[changed], keys[changed] = old_numbers[parent], i, key
         changed += unsigned(key != old_keys[parent])
     unknown = unsigned(0)
