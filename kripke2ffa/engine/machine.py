@@ -25,6 +25,7 @@ from kripke2ffa.engine.successors import (
     TRANSITIONS,
     Buffers,
     Observer,
+    Spare,
     Stepper,
 )
 from kripke2ffa.engine.symmetry.group import Symmetry
@@ -122,8 +123,7 @@ class Machine:
             query.observer is not None,
             observer,
             self._follower(),
-            int(self.layout.places[-1]),
-            (1 << bits) - 1,
+            Spare(int(self.layout.places[-1]), (1 << bits) - 1),
             self.sorter.address if self.sorter else 0,
         )
         self.out = self.buffers()

@@ -38,8 +38,15 @@ class Observer(NamedTuple):
     acceptances: Acceptances = NO_ACCEPTANCES
 
 
+class Spare(NamedTuple):
+    """An observer or a monitor has `mask` bits of a state, at `place`."""
+
+    place: int
+    mask: int
+
+
 class Stepper(NamedTuple):
-    """`address` is the model's code. An observer or a monitor has `mask` bits at `place`.
+    """`address` is the model's code.
 
     `expander` is `expand_monitored` beside a monitor, and else `expand_plain`. Unless `sorter` is
     0, the code there replaces each finished row by its representative.
@@ -51,8 +58,7 @@ class Stepper(NamedTuple):
     observed: bool
     observer: Observer
     follower: Follower
-    place: int
-    mask: int
+    spare: Spare
     sorter: int
 
 
@@ -108,39 +114,39 @@ def _expand_by(steps: Callable[..., int], stepper: Stepper, states: Array, out: 
 
 
 @inline
-def memory_in(stepper: Stepper, state: Array) -> int:
-    return int(state[unsigned(stepper.place >> 6)] >> (stepper.place & 63) & stepper.mask)
+def memory_in(spare: Spare, state: Array) -> int:
+    return int(state[unsigned(spare.place >> 6)] >> (spare.place & 63) & spare.mask)
 
 
 @inline
-def _model_steps(stepper: Stepper, state: Array, rows: Array, fired: Array) -> int:
+def _model_steps(model: int, state: Array, rows: Array, fired: Array) -> int:
     source, free = address_of(state, 0), address_of(rows, 0)
-    return int(call(stepper.address, source, free, len(rows), address_of(fired, 0)))
+    return int(call(model, source, free, len(rows), address_of(fired, 0)))
 
 
 @inline
 def _steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
-    count = _model_steps(stepper, state, rows, out.fired)
-    stuck = count == 0
+    count = _model_steps(stepper.address, state, rows, out.fired)
+    stuck, observer, memory = count == 0, stepper.observer, memory_in(stepper.spare, state)
     if count == ENDED:
         count = 0
-    if stepper.observed and _refuses(stepper, state, rows, count, out.picks):
+    if stepper.observed and _refuses(observer, memory, state, rows, count, out.picks):
         return REFUSAL
     if stuck:
         out.tally[DEADLOCKS] += 1
         return DEADLOCK if stepper.stop_at_deadlock else 0
     if count > 0 and stepper.observed:
-        count = _observe(stepper, state, rows, count)
+        count = _observe(observer, stepper.spare, state, rows, count)
     out.tally[TRANSITIONS] += max(count, 0)
     return count
 
 
 @inline
 def _monitored_steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) -> int:
-    follower, memory = stepper.follower, memory_in(stepper, state)
+    follower, memory = stepper.follower, memory_in(stepper.spare, state)
     if memory and memory == follower.settled:
         return GOAL
-    count = _model_steps(stepper, state, rows, out.fired)
+    count = _model_steps(stepper.address, state, rows, out.fired)
     if count == 0 or count == ENDED:
         if len(rows) == 0:
             return FULL
@@ -157,8 +163,8 @@ def _monitored_steps(stepper: Stepper, state: Array, out: Buffers, rows: Array) 
 
 @inline
 def _followed(stepper: Stepper, state: Array, out: Buffers, rows: Array, count: int) -> int:
-    follower, model, place = stepper.follower, stepper.address, stepper.place
-    memory = memory_in(stepper, state)
+    follower, model, place = stepper.follower, stepper.address, stepper.spare.place
+    memory = memory_in(stepper.spare, state)
     return follow(follower, model, place, state, memory, rows, count, out.room, out.fired)
 
 
@@ -169,9 +175,10 @@ def _pretend_step(state: Array, tag: int, rows: Array) -> None:
 
 
 @inline
-def _refuses(stepper: Stepper, state: Array, rows: Array, count: int, offered: Array) -> bool:
+def _refuses(
+    observer: Observer, memory: int, state: Array, rows: Array, count: int, offered: Array
+) -> bool:
     """Whether a state with `count` successors is stable, and offers less than the observer asks."""
-    observer = stepper.observer
     only_traces = len(observer.acceptances.choices.offsets) == 1
     if only_traces or count < 0:
         return False
@@ -179,14 +186,14 @@ def _refuses(stepper: Stepper, state: Array, rows: Array, count: int, offered: A
         offered[row] = observer.labels[rows[row, len(state)] & 0xFFFFFFFF]
         if offered[row] == TAU:
             return False
-    return not offers_enough(observer.acceptances, memory_in(stepper, state), offered[:count])
+    return not offers_enough(observer.acceptances, memory, offered[:count])
 
 
 @inline
-def _observe(stepper: Stepper, state: Array, rows: Array, count: int) -> int:
+def _observe(observer: Observer, spare: Spare, state: Array, rows: Array, count: int) -> int:
     """Moves the observer in each of `count` rows, adding rows where it has a choice."""
-    observer, word, shift = stepper.observer, stepper.place >> 6, stepper.place & 63
-    here, total = memory_in(stepper, state), count
+    word, shift = spare.place >> 6, spare.place & 63
+    here, total = memory_in(spare, state), count
     for row in range(count):
         label = observer.labels[rows[row, len(state)] & 0xFFFFFFFF]
         if label == TAU:

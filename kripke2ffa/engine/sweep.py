@@ -18,8 +18,16 @@ from kripke2ffa.engine.levels import CURRENT, FOUND, Levels, Sizes, goes_on
 from kripke2ffa.engine.outbox import NO_OUTBOX, Outbox, can_hold, set_aside
 from kripke2ffa.engine.shares import take
 from kripke2ffa.engine.store import CHUNK, Scratch, Store, Tables, can_take, forget, insert, unpack
-from kripke2ffa.engine.successors import FINDING, FINDINGS, Buffers, Stepper, expand, memory_in
-from kripke2ffa.engine.table import BATCH, size_of
+from kripke2ffa.engine.successors import (
+    FINDING,
+    FINDINGS,
+    Buffers,
+    Spare,
+    Stepper,
+    expand,
+    memory_in,
+)
+from kripke2ffa.engine.table import BATCH, Table, size_of
 from kripke2ffa.jit import atomic_load, atomic_store, helper, inline, kernel, stopped, unsigned
 
 FIRST, LAST, KIND, WHERE = range(4)
@@ -67,11 +75,15 @@ def sweep(
 ) -> int:
     """Works until the level is done or the caller must act, and can be called again to go on."""
     own, out, shared = worker.own, worker.out, frontier.levels.shared
-    _begin_level(frontier, worker)
-    while own[FIRST] < own[LAST] or _take(tables, frontier, worker, rank):
+    # A state that is recent from an earlier level would not be marked as revisited.
+    stale = worker.scratch.recent if len(frontier.revisited) else own[:0]
+    forget(stale)
+    while own[FIRST] < own[LAST] or _take(tables.roots, frontier, own, stale, rank):
         if stopped(stop):
             return PAUSED
-        if not atomic_load(shared, FOUND) and not _has_room(tables, frontier, worker):
+        if not atomic_load(shared, FOUND) and not _has_room(
+            tables, frontier, own[LAST], len(out.rows)
+        ):
             return PAUSED
         done = _expand_chunk(stepper, tables, frontier.pending, worker)
         if done == 0 and out.tally[FINDING] == FULL:
@@ -81,7 +93,7 @@ def sweep(
         if not atomic_load(shared, FOUND):
             needed = pick_needed(worker.commuting, worker.scratch.chunk.notes, out)
             mine = set_aside(out.rows, out.picks[:needed], frontier.outbox)
-            _add_successors(stepper, tables, frontier, worker, done, out.picks[:mine])
+            _add_successors(stepper.spare, tables, frontier, worker, done, out.picks[:mine])
         own[FIRST] += done
     return LEVEL_DONE
 
@@ -104,35 +116,28 @@ def _expand_chunk(stepper: Stepper, tables: Tables, pending: Pending, worker: Wo
 
 
 @inline
-def _take(tables: Tables, frontier: Frontier, worker: Worker, rank: int) -> bool:
-    own = worker.own
+def _take(roots: Table, frontier: Frontier, own: Array, stale: Array, rank: int) -> bool:
     while True:
         own[FIRST], own[LAST] = take(frontier.shares, rank)
         if own[FIRST] < own[LAST]:
             return True
-        if not goes_on(frontier.levels, tables.roots, frontier.shares, frontier.sizes):
+        if not goes_on(frontier.levels, roots, frontier.shares, frontier.sizes):
             return False
-        _begin_level(frontier, worker)
+        forget(stale)
 
 
 @inline
-def _begin_level(frontier: Frontier, worker: Worker) -> None:
-    if len(frontier.revisited):  # a state that is recent from an earlier level is to be marked
-        forget(worker.scratch.recent)
-
-
-@inline
-def _has_room(tables: Tables, frontier: Frontier, worker: Worker) -> bool:
-    if not can_record(frontier.pending, worker.own[LAST], frontier.headroom):
+def _has_room(tables: Tables, frontier: Frontier, turns: int, rows: int) -> bool:
+    if not can_record(frontier.pending, turns, frontier.headroom):
         return False
-    if not can_hold(frontier.outbox, len(worker.out.rows)):
+    if not can_hold(frontier.outbox, rows):
         return False
     return size_of(tables.roots) <= frontier.pause_at and can_take(tables, frontier.headroom)
 
 
 @inline
 def _add_successors(
-    stepper: Stepper, tables: Tables, frontier: Frontier, worker: Worker, states: int, picks: Array
+    spare: Spare, tables: Tables, frontier: Frontier, worker: Worker, states: int, picks: Array
 ) -> None:
     """The picked rows come from the first so many `states` in hand. To be recorded, all are."""
     out, numbers, pending = worker.out, worker.scratch.numbers[-1], frontier.pending
@@ -141,18 +146,18 @@ def _add_successors(
         rows = out.rows[: len(picks)]
         targets = targets[claim(pending, worker.own[FIRST], states, rows, out.parents) :]
     if len(frontier.revisited):
-        _forget_rules(stepper, worker, picks)
+        _forget_rules(spare, worker.scratch.chunk.states, out.rows, out.parents, picks)
     for first in range(0, len(picks), BATCH):
         batch = picks[first : first + BATCH]
         batch = batch[: insert(tables, worker.scratch, out.rows, batch, out.parents)]
         copy_row(numbers[: len(batch)], targets[first:])
         if len(frontier.revisited):
-            _mark_revisited(stepper, frontier, out.rows, batch, numbers)
+            _mark_revisited(spare, frontier.levels, frontier.revisited, out.rows, batch, numbers)
 
 
 @inline
 def _mark_revisited(
-    stepper: Stepper, frontier: Frontier, rows: Array, picks: Array, numbers: Array
+    spare: Spare, levels: Levels, revisited: Array, rows: Array, picks: Array, numbers: Array
 ) -> None:
     """Every cycle has a step that does not lead on to the next level. This marks its target.
 
@@ -160,19 +165,18 @@ def _mark_revisited(
     the other way round the diamond has one too, from an earlier level or by a later rule. So the
     cycle can still be reached from a marked state, and `_forget_rules` keeps the memory the same.
     """
-    following = frontier.levels.starts[frontier.levels.shared[CURRENT] + 1]
+    following = levels.starts[levels.shared[CURRENT] + 1]
     for i in range(unsigned(len(picks))):
-        if numbers[i] < following and memory_in(stepper, rows[picks[i]]):
-            frontier.revisited[numbers[i]] = True
+        if numbers[i] < following and memory_in(spare, rows[picks[i]]):
+            revisited[numbers[i]] = True
 
 
 @inline
-def _forget_rules(stepper: Stepper, worker: Worker, picks: Array) -> None:
+def _forget_rules(spare: Spare, states: Array, rows: Array, parents: Array, picks: Array) -> None:
     """After a step that changes the memory, none is dropped: none comes before the first group."""
-    rows, states, parents = worker.out.rows, worker.scratch.chunk.states, worker.out.parents
     for pick in picks:
         row, parent = rows[unsigned(pick)], states[unsigned(parents[unsigned(pick)])]
-        same = memory_in(stepper, row) == memory_in(stepper, parent)
+        same = memory_in(spare, row) == memory_in(spare, parent)
         row[-1] = row[-1] if same else 0
 
 

@@ -35,6 +35,7 @@ def object_code(text: str, level: int, entry: str) -> bytes:
                     function.linkage = "internal"
             options = llvm.create_pipeline_tuning_options(level)
             options.loop_vectorization = False  # its gathers and scatters are slower than the loops
+            options.loop_unrolling = False  # a third more time to compile, for next to no gain
             builder = llvm.create_pass_builder(machine, options)
             _unlocked("RunNewModulePassManager")(builder.getModulePassManager(), module, builder)
         return _emitted(machine, module)

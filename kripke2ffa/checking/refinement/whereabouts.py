@@ -69,7 +69,8 @@ def _searched(system: System, word: Sequence[str]) -> _States:
     observer = searches.following(program, chain(word, system.alphabet))
     search = finished(Query(program, observer=observer))
     packed, stepper = search.store.states(0, len(search.store)), search.machine.stepper
-    letters_read = packed[:, stepper.place >> 6] >> (stepper.place & 63) & stepper.mask
+    place, mask = stepper.spare
+    letters_read = packed[:, place >> 6] >> (place & 63) & mask
     ends = packed[letters_read == len(word)]
     some = [program.values(search.machine.layout.unpack(row)) for row in ends[:SHOWN]]
     return _States(some, len(ends))

@@ -215,7 +215,7 @@ def _read(
     stepper: Stepper, reader: Reader, state: Array, tag: int, out: Buffers, facts: Facts
 ) -> int:
     trouble = gather(reader, stepper.address, state, tag, out.room.ahead, out.fired, facts)
-    return trouble if trouble else compute(reader, state, memory_in(stepper, state), facts)
+    return trouble if trouble else compute(reader, state, memory_in(stepper.spare, state), facts)
 
 
 @kernel
