@@ -81,9 +81,8 @@ def sweep(
     while own[FIRST] < own[LAST] or _take(tables.roots, frontier, own, stale, rank):
         if stopped(stop):
             return PAUSED
-        if not atomic_load(shared, FOUND) and not _has_room(
-            tables, frontier, own[LAST], len(out.rows)
-        ):
+        stores = not atomic_load(shared, FOUND)
+        if stores and not _has_room(tables, frontier, own[LAST], len(out.rows)):
             return PAUSED
         done = _expand_chunk(stepper, tables, frontier.pending, worker)
         if done == 0 and out.tally[FINDING] == FULL:
