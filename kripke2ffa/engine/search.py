@@ -24,7 +24,7 @@ from kripke2ffa.engine.successors import DEADLOCKS, FINDINGS, TRANSITIONS
 from kripke2ffa.engine.sweep import KIND, WHERE, Frontier, Worker
 from kripke2ffa.model.runs import Run
 
-STATES_PER_THREAD = 4096
+STATES_PER_THREAD = 8192
 """A level with fewer states for each thread is not worth waking it. Wide states count more."""
 
 TRIAL_STEPS = 1 << 17
