@@ -58,6 +58,7 @@ def _compile_kernels(setting: Setting) -> None:
         ours("explore", MODELS / "philosophers.gcl", "-D", "N=10", "-o", setting.scratch / "m.aut")
     )
     once(ours("explore", setting.scratch / "m.aut"))
+    once(ours("verify", f"{MODELS}/buffers.gcl:Chain", "-DN=12", "--ctl", "AG EF {Cell(0).full}"))
 
 
 if __name__ == "__main__":

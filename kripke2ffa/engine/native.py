@@ -80,7 +80,9 @@ class Better:
             threading.Thread(target=self._in_good_time, daemon=True).start()
 
     def _in_good_time(self) -> None:
-        self.unwanted.wait(PATIENCE * _SECONDS * len(self._text))
+        """LLVM cannot be stopped, and takes a core from the search. So a long job waits longer."""
+        seconds = _SECONDS * len(self._text)
+        self.unwanted.wait(PATIENCE * seconds * (1 + seconds))
         with _optimising:
             if not self.unwanted.is_set():
                 self.make()
